@@ -1,0 +1,1 @@
+"""From counts to estimates: noise, free parameters, fits and their uncertainty."""

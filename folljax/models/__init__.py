@@ -1,0 +1,1 @@
+"""The models: the rate law, compartments, continuum and presets. Nothing here solves."""

@@ -1,0 +1,1 @@
+"""The schemes, exact solutions, error norms and figures of Bonnet et al. (2020)."""

@@ -1,0 +1,1 @@
+"""The verbs that run a model forward in time, and their results."""

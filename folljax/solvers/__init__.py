@@ -1,0 +1,1 @@
+"""Numerics on a chain: stiff stepper, structured solve, closure and Gillespie."""
