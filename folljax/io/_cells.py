@@ -1,0 +1,118 @@
+"""Numbers and ages as people type them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ._words import UNITS, plain
+
+# A number that a workbook or DataFrame holds as such, or trimmed text.
+Cell = str | float
+
+DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+
+_MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "?", "#n/a", "<na>"} | set(
+    "na n/a n.a. n.a nan nd n.d. n.d n/d null none missing".split()  # noqa: SIM905
+)
+_FORMS = {
+    point: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?P<mark>[{marks} '\u2019])\d{{3}}(?:(?P=mark)\d{{3}})*)"
+        rf"(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for point, marks in {".": ",", ",": "."}.items()
+}
+_DIGITS = r"[+-]?[.,]?\d(?:[\d.,' ]*\d)?(?:e[+-]?\d+)?"
+_SUFFIXED = re.compile(rf"({_DIGITS})[ _-]?([a-z]+)\.?(?:[ -]old)?")
+_PREFIXED = re.compile(rf"(?:postnatal )?([a-z]+)[ ._-]?({_DIGITS})")
+_SUMMARY = re.compile(
+    r"(?P<mean>[^()\u00b1]+?) ?(?:(?:\u00b1|\+/?-) ?(?P<spread>[^()]+?)|\((?P<inner>[\d.,' ]+)\))"
+    r"(?:,? ?\((?:[nN] ?= ?)?(?P<n>\d+)\))?"
+)
+
+
+class Summary(NamedTuple):
+    """A count cell, split if it reads like "120 +/- 15 (n=6)"."""
+
+    mean: Cell
+    spread: Cell = ""
+    n: Cell = ""
+
+
+def text_of(cell: Cell) -> str:
+    """The cell as a label: 7, not 7.0."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def is_number(cell: Cell) -> bool:
+    return any(number(cell, point) is not None for point in ".,")
+
+
+def number(cell: Cell, point: str) -> float | None:
+    """The finite number in a cell, given the decimal mark; None if there is none."""
+    if isinstance(cell, str) and not (cell.isascii() and cell.isdigit()):
+        text = _ascii(cell)
+        if not (match := _FORMS[point].fullmatch(text)):
+            return None
+        cell = (text.replace(match["mark"], "") if match["mark"] else text).replace(",", ".")
+    value = float(cell)
+    return value + 0.0 if math.isfinite(value) else None
+
+
+def _ascii(text: str) -> str:
+    if text.isascii():
+        return text
+    # A superscript is a power or a footnote, which normalising would turn into one more digit.
+    kept = (
+        c if c.isdigit() and not c.isdecimal() else unicodedata.normalize("NFKC", c) for c in text
+    )
+    return "".join(kept).replace("\u2212", "-")
+
+
+def split_age(cell: Cell) -> tuple[Cell, str]:
+    """An age's number and its unit, which is "" if the cell names none."""
+    if isinstance(cell, str) and not cell.isdigit() and len(cell) < 50:
+        text = plain(cell)
+        if (match := _SUFFIXED.fullmatch(text)) and match[2] in UNITS:
+            return match[1], UNITS[match[2]]
+        # "M3" and "Y2" are as often a mouse or a young animal as an age.
+        if (match := _PREFIXED.fullmatch(text)) and match[1] in UNITS.keys() - {"m", "y", "h"}:
+            return match[2], UNITS[match[1]]
+    return cell, ""
+
+
+def split_summary(cell: Cell) -> Summary:
+    if isinstance(cell, str) and len(cell) < 100 and (match := _SUMMARY.fullmatch(_ascii(cell))):
+        return Summary(match["mean"], match["spread"] or match["inner"], match["n"] or "")
+    return Summary(cell)
+
+
+def decimal_marks(cells: Iterable[Cell]) -> dict[str, str]:
+    """The first cell that needs a decimal ".", the first that needs ",", and under "?" the
+    first, such as 1,234, whose value depends on the mark."""
+    found: dict[str, str] = {}
+    for cell in cells:
+        if isinstance(cell, str) and not cell.isdigit():
+            point, comma = number(cell, "."), number(cell, ",")
+            if point != comma:
+                found.setdefault("." if comma is None else "," if point is None else "?", cell)
+    return found
+
+
+def groups_thousands(column: Iterable[Cell]) -> bool:
+    """Whether counts such as 2.150 can only be thousands, going by the others in their column."""
+    texts = {text_of(cell) for cell in column}
+    marked = [text for text in texts if re.fullmatch(r"\d{1,3}[.,]\d{3}", text)]
+    whole = [float(text) for text in texts if text.isdecimal() and float(text) > 0]
+    if not marked or not whole or max(whole) >= 1000:
+        return False
+    # A program that writes 995 without decimals would write 2.15, not 2.150.
+    padded = any(text.endswith("0") for text in marked)
+    return padded or min(whole) > 10 * max(int(text[:-4]) for text in marked)

@@ -1,0 +1,219 @@
+"""Which rows of a table are observations, and the stage and group of each."""
+
+from __future__ import annotations
+
+import collections
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from ..inference._stage_order import POOL, STAGES, is_known
+from ._cells import Cell, is_missing, is_number, split_age, split_summary, text_of
+from ._columns import NOT_A_STAGE, Choices, Layout, Table, label_for, listing
+from ._grid import key
+from ._words import UNITS, is_not_a_follicle, meaning, stage_label, words
+
+_MAX_LABEL = 200
+_AGGREGATE = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|means?|average|avg|moyenne|mittelwert|median|sd|sem|"
+    r"stdev|min|max)( ?(\u00b1|\+/-) ?\w+)?[:.]?",
+    re.IGNORECASE,
+)
+
+
+def row_numbers(numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - 5} more" if numbers[5:] else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+
+
+def take_unit_row(table: Table, layout: Layout) -> str:
+    """Remove a row of units below the column names, and return the unit of age in it."""
+    cells = [text_of(cell) for cell in table.rows[0][1]]
+    if any(re.search(r"\d", cell) for cell in cells):
+        return ""
+    units = [UNITS[word] for word in words("".join(cells[layout.age :][:1])) if word in UNITS]
+    if units or all(is_missing(cell) for cell in cells):
+        del table.rows[0]
+    return units[0] if units else ""
+
+
+def check_widths(table: Table) -> None:
+    """Refuse rows that a comma inside a number has split into too many cells."""
+    named = max(j for j, name in enumerate(table.names) if name) + 1
+    for number, cells in table.rows if table.separator else ():
+        extra = [cell for cell in cells[named:] if cell != ""]
+        if len(cells) <= len(table.names) or not extra or str(cells[0]).startswith("# "):
+            continue
+        if is_number(extra[0]) or (table.separator == "," and _splits_a_number(cells)):
+            shown = table.separator.join(map(text_of, cells))[:60]
+            raise ValueError(
+                f"{table.source}, row {number}: {shown!r} has more cells than there are "
+                "column names; name every column, and quote numbers that contain a comma"
+            )
+
+
+def _splits_a_number(cells: list[Cell]) -> bool:
+    return bool(re.search(r"(^|,)\d{1,3},\d{3}(,|$)", ",".join(map(text_of, cells))))
+
+
+def drop_asides(table: Table, layout: Layout) -> None:
+    """Remove comments, footnotes, repeated headers and rows of totals or means."""
+    counts = [measure.column for measure in layout.measures]
+    labels = {layout.age, layout.animal, 0, *layout.groups} - {layout.stage, *counts}
+    kept, heading = [], None
+    dropped: dict[str, list[int]] = collections.defaultdict(list)
+    for number, cells in table.rows:
+        filled = [cell for cell in cells if cell != ""]
+        first = text_of(filled[0])
+        age = cells[layout.age] if layout.age < len(cells) else ""
+        if first.startswith("# ") or (len(filled) == 1 and not is_number(split_age(first)[0])):
+            if any(j < len(cells) and split_summary(cells[j]).spread for j in counts):
+                kept.append((number, cells))
+                continue
+            dropped["text without counts"].append(number)
+            table.captions.append(" ".join(map(text_of, filled)))
+            alone = layout.animal is not None and cells[layout.animal :][:1] == filled
+            if not (first.startswith("#") or is_missing(first) or (alone and layout.animal)):
+                heading = (number, first)
+        elif age == table.names[layout.age] and filled == [name for name in table.names if name]:
+            dropped["the column names again"].append(number)
+        elif any(j in labels and _is_aggregate(cell) for j, cell in enumerate(cells)):
+            dropped["totals or averages of other rows"].append(number)
+        elif (
+            not any(is_number(cell) for cell in filled)
+            and not re.search(r"\d", text_of(age))
+            and all(j >= len(cells) or cells[j] == "" for j in counts)
+        ):
+            dropped["text without counts"].append(number)
+        else:
+            if heading and kept and not layout.groups:
+                raise ValueError(
+                    f"{table.source}, row {heading[0]}: {heading[1][:60]!r} seems to head a new "
+                    "block of rows; put it in a Group column, or start it with # if it is a comment"
+                )
+            kept.append((number, cells))
+    table.rows = kept
+    for what, numbers in dropped.items():
+        table.notes.append(f"Ignored {row_numbers(numbers)}: {what}.")
+
+
+def _is_aggregate(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_AGGREGATE.fullmatch(cell))
+
+
+def drop_unplaced(table: Table, layout: Layout) -> None:
+    """Remove rows whose age, stage or group is missing."""
+    counts = zip(*(table.column(m.column) for m in layout.measures), strict=True)
+    counted = [not all(map(is_missing, cells)) for cells in counts]
+    if empty := [row[0] for row, has in zip(table.rows, counted, strict=True) if not has]:
+        table.notes.append(f"Skipped {row_numbers(empty)}: the counts are missing, not zero.")
+    table.rows = [row for row, has in zip(table.rows, counted, strict=True) if has]
+    for j in [layout.age, layout.stage, *layout.groups]:
+        if j is None:
+            continue
+        cells = table.column(j)
+        # A treatment may well be "none" or "-".
+        named = ("none", "-", "--") if j in layout.groups else ()
+        missing = [is_missing(cell) and text_of(cell).lower() not in named for cell in cells]
+        if not any(missing):
+            continue
+        written = [cell for cell in cells if cell != ""]
+        blanks = len(cells) - len(written)
+        if blanks and (j != layout.age or 4 * blanks > len(cells)):
+            raise table.error(
+                cells.index(""), j, "stands beside counts; fill in every row, or type NA to skip it"
+            )
+        numbers = [row[0] for row, gone in zip(table.rows, missing, strict=True) if gone]
+        table.notes.append(f"Skipped {row_numbers(numbers)}: {table.names[j]!r} is missing.")
+        table.rows = [row for row, gone in zip(table.rows, missing, strict=True) if not gone]
+
+
+def labels_in(table: Table, j: int | None) -> list[str]:
+    labels = [text_of(cell) for cell in table.column(j)]
+    for i, label in enumerate(labels):
+        if j is not None and len(label) > _MAX_LABEL:
+            raise table.error(i, j, f"is longer than {_MAX_LABEL} characters; shorten it")
+    return labels
+
+
+def take_stages(table: Table, j: int, choices: Choices) -> list[str]:
+    """The stage of each row of a long table, after removing the rows that count no stage."""
+    texts = labels_in(table, j)
+    distinct = list(dict.fromkeys(texts))
+    if choices.stages:
+        chosen = {key(name): label_for(name, label) for name, label in choices.stages.items()}
+        labels = {text: chosen.get(key(text), "") for text in distinct}
+        present = set(map(key, distinct))
+        for name in choices.stages:
+            if key(name) not in present:
+                raise table.header_error(
+                    f"column {table.names[j]!r} has no stage {name!r} for --stages; "
+                    f"choose from {listing(distinct)}"
+                )
+    else:
+        labels = _recognise(table, j, texts)
+    left = [text for text in distinct if not labels[text]]
+    if excluded := list(filter(is_not_a_follicle, left)):
+        table.notes.append(f"Ignored the rows of {listing(excluded)}: {NOT_A_STAGE}.")
+    if unknown := [text for text in left if not is_not_a_follicle(text)]:
+        table.notes.append(
+            f"Ignored the rows of {listing(unknown)}; list them in --stages to use them."
+        )
+    table.rows = [row for row, text in zip(table.rows, texts, strict=True) if labels[text]]
+    return [labels[text] for text in texts if labels[text]]
+
+
+def _recognise(table: Table, j: int, texts: list[str]) -> dict[str, str]:
+    labels = {text: stage_label(text) for text in dict.fromkeys(texts)}
+    if len(labels) > 1000:
+        raise table.header_error(
+            f"column {table.names[j]!r} has {len(labels)} different stages; name the column of "
+            'stages with --stage, or none with --stage ""'
+        )
+    spellings: dict[str, str] = {}
+    for text in filter(labels.get, labels):
+        other = spellings.setdefault(labels[text], text)
+        if (meaning(text).doubt or meaning(other).doubt or meaning(text).statistic) and key(
+            text
+        ) != key(other):
+            raise table.error(
+                texts.index(text),
+                j,
+                f"and {other!r} both read as {labels[text]}; choose with --stages",
+            )
+    unknown = [text for text in labels if not labels[text] and meaning(text).role != "other"]
+    for text in unknown:
+        if near := difflib.get_close_matches(text.lower(), STAGES, n=1, cutoff=0.75):
+            raise table.error(
+                texts.index(text),
+                j,
+                f"is not a known stage; correct it to {near[0]!r}, or choose with --stages",
+            )
+    if unknown and set(labels.values()) <= {"", POOL, "growing", "total"}:
+        labels |= {text: text.lower() for text in unknown}
+        if own := [text for text in unknown if not is_known(text.lower())]:
+            table.notes.append(
+                f"Took {listing(own)} for growing stages, in this order; change that with --stages."
+            )
+    return labels
+
+
+def groups_in(table: Table, columns: list[int]) -> list[str]:
+    if not columns:
+        return [""] * len(table.rows)
+    parts = [_one_spelling(table, labels_in(table, j)) for j in columns]
+    return [" ".join(row) for row in zip(*parts, strict=True)]
+
+
+def _one_spelling(table: Table, labels: list[str]) -> list[str]:
+    """Make one group of "WT" and "wt", but not of the alleles in "Aa" and "aa"."""
+    usual: dict[str, str] = {}
+    spelling = {}
+    for label, _ in collections.Counter(labels).most_common():
+        folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        alleles = re.fullmatch(r"(?:(\w+)/\1|(?:(\w)\2)+)", folded)
+        spelling[label] = label if alleles else usual.setdefault(folded, label)
+        if spelling[label] != label:
+            table.notes.append(f"Took group {label!r} to be {spelling[label]!r}.")
+    return [spelling[label] for label in labels]
