@@ -108,11 +108,24 @@ def decimal_marks(cells: Iterable[Cell]) -> dict[str, str]:
 
 def groups_thousands(column: Iterable[Cell]) -> bool:
     """Whether counts such as 2.150 can only be thousands, going by the others in their column."""
-    texts = {text_of(cell) for cell in column}
-    marked = [text for text in texts if re.fullmatch(r"\d{1,3}[.,]\d{3}", text)]
-    whole = [float(text) for text in texts if text.isdecimal() and float(text) > 0]
-    if not marked or not whole or max(whole) >= 1000:
+    marked, whole = _marked_and_whole(column)
+    if not marked or not whole:
         return False
     # A program that writes 995 without decimals would write 2.15, not 2.150.
     padded = any(text.endswith("0") for text in marked)
     return padded or min(whole) > 10 * max(int(text[:-4]) for text in marked)
+
+
+def dwarfed_as_decimals(counts: Iterable[Cell]) -> bool:
+    """Whether a table's only decimals would be on counts ten times smaller than its whole ones."""
+    marked, whole = _marked_and_whole(counts)
+    padded = any(text.endswith("0") for text in marked)
+    return padded and max(whole, default=0) > 10 * max(int(text[:-4]) for text in marked)
+
+
+def _marked_and_whole(cells: Iterable[Cell]) -> tuple[list[str], list[float]]:
+    """Cells like 2.150, and whole numbers; nothing if one of those has ungrouped thousands."""
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    marked = [text for text in texts if re.fullmatch(r"\d{1,3}[.,]\d{3}", text)]
+    whole = [float(text) for text in texts if text.isdecimal() and float(text) > 0]
+    return (marked, whole) if max(whole, default=0) < 1000 else ([], [])

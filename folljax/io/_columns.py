@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
-import difflib
-from collections.abc import Iterable, Mapping, Sequence
-
 from ..inference._stage_order import POOL
-from ._cells import Cell, is_missing, is_number, split_age, split_summary, text_of
-from ._grid import MAX_COLUMNS, Grid, Named, Row, find_header, key, too_large
+from ._cells import is_number, split_age, split_summary, text_of
+from ._grid import key
+from ._layout import NOT_A_STAGE, Choices, Layout, Measure, Table, label_for, listing
 from ._words import (
     GROUPS,
     Meaning,
@@ -19,115 +16,6 @@ from ._words import (
     stage_label,
     words,
 )
-
-
-@dataclasses.dataclass(frozen=True)
-class Choices:
-    """The options of `read_counts` that concern the content of a table."""
-
-    age: str | None
-    stage: str | None
-    count: str | None
-    stages: Mapping[str, str]  # a label of "" leaves it to the name
-    group: Sequence[str] | None
-    animal: str | None
-    n: str | int | None
-    sd: str | None
-    sem: str | None
-    spread: str | None
-    unit: str | None
-    decimal: str | None
-
-    @property
-    def named(self) -> Named:
-        names = {name: "count" for name in [self.count, *([] if self.stage else self.stages)]}
-        names |= {self.age: "age", self.stage: "stage"}
-        return {key(name): role for name, role in names.items() if name}
-
-
-@dataclasses.dataclass
-class Measure:
-    """A column of counts or means, with the columns that qualify it."""
-
-    column: int
-    label: str  # "" in a long table
-    spread: int | None = None
-    kind: str = ""  # of the spread: sd or sem
-    n: int | None = None
-
-
-@dataclasses.dataclass
-class Layout:
-    age: int
-    stage: int | None
-    animal: int | None
-    groups: list[int]
-    measures: list[Measure]
-
-
-class Table:
-    """A grid split into column names and rows, with the notes made while reading it."""
-
-    def __init__(self, grid: Grid, named: Named) -> None:
-        if not grid.rows:
-            raise ValueError(f"{grid.source} is empty; it needs a row of column names and counts")
-        if any(cell != "" for _, cells in grid.rows for cell in cells[MAX_COLUMNS:]):
-            raise too_large(grid.source, f"{MAX_COLUMNS:,} columns")
-        header = find_header(grid.rows, named)
-        self.source, self.separator, self.notes = grid.source, grid.separator, grid.notes
-        self.names = header.names
-        self.header_row = grid.rows[header.start][0]
-        self.rows: list[Row] = grid.rows[header.stop :]
-        # Text above and below the table, which may say what a spread is.
-        self.captions = [text_of(c) for _, cells in grid.rows[: header.start] for c in cells]
-        if header.start:
-            self.notes.append(f"Ignored the text above the column names in row {self.header_row}.")
-
-    def column(self, j: int | None) -> list[Cell]:
-        if j is None:
-            return [""] * len(self.rows)
-        return [cells[j] if j < len(cells) else "" for _, cells in self.rows]
-
-    def values(self, j: int) -> list[Cell]:
-        """The distinct cells of a column that are not missing."""
-        return [cell for cell in dict.fromkeys(self.column(j)) if not is_missing(cell)]
-
-    def place(self, i: int, j: int) -> str:
-        return f"row {self.rows[i][0]}, column {self.names[j][:60]!r}"
-
-    def error(self, i: int, j: int, problem: str) -> ValueError:
-        cell = text_of(self.column(j)[i])
-        shown = repr(cell[:60]) if cell else "the empty cell"
-        return ValueError(f"{self.source}, {self.place(i, j)}: {shown} {problem}")
-
-    def header_error(self, problem: str) -> ValueError:
-        where = f", row {self.header_row}" if self.header_row else ""
-        return ValueError(f"{self.source}{where}: {problem}")
-
-    def listed(self, columns: Iterable[int]) -> str:
-        return listing(self.names[j] for j in columns if self.names[j])
-
-    def find(self, name: str, option: str) -> int:
-        """The column that an option names."""
-        for same in (str.strip, str.casefold, key):
-            found = [j for j, other in enumerate(self.names) if same(other) == same(name)]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise self.header_error(f"{len(found)} columns are named {name!r}; rename one")
-        near = difflib.get_close_matches(name, self.names, n=1)
-        hint = f"did you mean {near[0]!r}?" if near else f"choose from {listing(self.names)}"
-        raise self.header_error(f"there is no column {name!r} for --{option}; {hint}")
-
-
-def listing(names: Iterable[str], most: int = 12) -> str:
-    shown = [repr(name[:60]) for name in names if name]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")
-
-
-def label_for(name: str, label: str) -> str:
-    """The label for an entry of the `stages` option."""
-    return stage_label(label or name) or (label or name).strip().lower()
 
 
 def find_layout(table: Table, choices: Choices) -> Layout:
@@ -201,7 +89,7 @@ class _Search:
         if found is None:
             raise self.table.header_error(
                 f"no column of ages among {listing(self.table.names)}; name it with --age, "
-                "or add a row of column names such as Age, Count"
+                "or lay the table out with one age to a row, under names such as Age, Count"
             )
         return found
 
@@ -215,13 +103,17 @@ class _Search:
             return None
         by_content = []
         for j in self.free:
-            texts = [cell for cell in self.table.values(j)[:50] if isinstance(cell, str)]
+            texts = [text_of(cell) for cell in self.table.values(j)[:50] if not is_number(cell)]
             known = sum(bool(stage_label(text)) or is_not_a_follicle(text) for text in texts)
             if any(map(stage_label, texts)) and 2 * known >= len(texts):
                 by_content.append(j)
-        by_name = [] if wide else [j for j in self.having("stage") if self.table.values(j)]
+        by_name = [] if wide else list(filter(self.may_hold_stages, self.having("stage")))
         both = [j for j in by_content if j in by_name]
         return self.one(both or by_content or by_name, "stage")
+
+    def may_hold_stages(self, j: int) -> bool:
+        texts = [text_of(cell).lower() for cell in self.table.values(j)]
+        return bool(texts) and not any("estrus" in text for text in texts)
 
     def measures(self, count: int | None, *, long: bool) -> list[Measure]:
         table = self.table
@@ -234,8 +126,12 @@ class _Search:
             chosen = self.choices.stages.items()
             return [Measure(self.take(n, "stages") or 0, label_for(n, new)) for n, new in chosen]
         counts = [j for j in self.having("count") if self.free[j].statistic in ("", "mean")]
-        if count is None and not long and (staged := self.staged(counts)):
+        labels = {self.free[j].label for j in counts if self.has_numbers(j)}
+        wide = count is None and not long and labels != {"", "total"}
+        if wide and (staged := self.staged(counts)):
             return staged
+        if long:
+            counts = [j for j in counts if not self.free[j].label] or counts
         if count is None:
             filled = [j for j in counts if self.has_numbers(j)] or counts
             means = [j for j in filled if self.free[j].statistic]
@@ -327,8 +223,9 @@ class _Search:
         if self.choices.n is None:
             sizes = self.having("n")
             shared = [j for j in sizes if not self.free[j].label]
-            # Beside plain counts, "N" is as likely to number the animals.
-            for measure in filter(self.is_mean, measures):
+            # Beside plain counts, a bare "N" is as likely to number the animals.
+            stated = any(len(words(self.table.names[j])) > 1 for j in shared)
+            for measure in measures if stated else filter(self.is_mean, measures):
                 own = [
                     j
                     for j in sizes
@@ -338,6 +235,11 @@ class _Search:
             for measure in measures:
                 if measure.n is not None:
                     self.free.pop(measure.n, None)
+            for j in set(shared) & set(self.free):
+                name = self.table.names[j]
+                self.table.notes.append(
+                    f'If the counts are means of {name!r} animals, add --n "{name}".'
+                )
         else:
             for measure in measures:
                 measure.n = n
@@ -356,7 +258,8 @@ class _Search:
         chosen: list[int] = []
         classes = 1
         for j in found:
-            combined = len(set(zip(*map(self.table.column, [*chosen, j]), strict=True)))
+            rows = set(zip(*map(self.table.column, [*chosen, j]), strict=True))
+            combined = len({str(row).casefold() for row in rows})
             if combined > classes:
                 chosen, classes = [*chosen, j], combined
         chosen = chosen or found[:1]
@@ -386,6 +289,3 @@ class _Search:
         if unnamed:
             numbers = ", ".join(map(str, sorted(unnamed)[:12]))
             table.notes.append(f"Ignored values in columns without a name (number {numbers}).")
-
-
-NOT_A_STAGE = "not a stage of healthy follicles"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ._cells import Cell, is_number, text_of
 from ._files import unprotect
-from ._words import Meaning, meaning, words
+from ._words import UNITS, Meaning, meaning, words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ MAX_CELLS = 10_000_000
 MAX_COLUMNS = 1_000
 HEADER_SEARCH = 100
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
 # A row's number as its owner sees it, and its cells.
 Row = tuple[int, list[Cell]]
@@ -88,13 +88,23 @@ def find_header(rows: Sequence[Row], named: Named) -> Header:
             break
         names = [text_of(cell) for cell in cells]
         score = _score(names, named)
-        if score > best.score or (score == best.score and best.complete):
+        if has_numbers and not score[0]:
+            score = (False, False, 0)
+        # A title can mention age and follicles too, and a row of units can say "days" and "n".
+        stands_alone = score[0] and score[1] and not _only_a_unit(names)
+        if score > best.score or (stands_alone and not has_numbers):
             best = Header(score, i, i + 1, names)
-        if i and not has_numbers:
+        has_statistics = any(meaning(name).statistic for name in names)
+        if i and not has_numbers and (has_statistics or not stands_alone):
             joined = _join([text_of(cell) for cell in top[i - 1]], names)
             if (score := _score(joined, named)) > best.score:
                 best = Header(score, i - 1, i + 1, joined)
     return best
+
+
+def _only_a_unit(names: list[str]) -> bool:
+    ages = [words(name) for name in names if meaning(name).role == "age"]
+    return bool(ages) and all(word in UNITS for age in ages for word in age)
 
 
 def _score(names: list[str], named: Named) -> tuple[bool, bool, int]:

@@ -10,16 +10,18 @@ from collections.abc import Sequence
 
 from ..inference._stage_order import POOL, STAGES, is_known
 from ._cells import Cell, is_missing, is_number, split_age, split_summary, text_of
-from ._columns import NOT_A_STAGE, Choices, Layout, Table, label_for, listing
 from ._grid import key
+from ._layout import NOT_A_STAGE, Choices, Layout, Table, label_for, listing
 from ._words import UNITS, is_not_a_follicle, meaning, stage_label, words
 
 _MAX_LABEL = 200
 _AGGREGATE = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|gesamt|means?|average|avg|moyenne|mittelwert|median|sd|sem|"
-    r"stdev|min|max)( ?(\u00b1|\+/-) ?\w+)?[:.]?",
-    re.IGNORECASE,
+    r"(grand |sub)?(totals?|sum|summe|gesamt|means?|average|avg|moyenne|mittelwert|median)"
+    r"( ?(\u00b1|\+/-) ?\w+)?[:.]?"
 )
+# These count only below a total or mean: SD is a strain of rat too.
+_SPREAD = re.compile(r"sd|sem?|stdev|min|max|n")
+_COMMENT = re.compile(r"# (?!\d+$)")
 
 
 def row_numbers(numbers: Sequence[int]) -> str:
@@ -43,7 +45,7 @@ def check_widths(table: Table) -> None:
     named = max(j for j, name in enumerate(table.names) if name) + 1
     for number, cells in table.rows if table.separator else ():
         extra = [cell for cell in cells[named:] if cell != ""]
-        if len(cells) <= len(table.names) or not extra or str(cells[0]).startswith("# "):
+        if len(cells) <= len(table.names) or not extra or _COMMENT.match(text_of(cells[0])):
             continue
         if is_number(extra[0]) or (table.separator == "," and _splits_a_number(cells)):
             shown = table.separator.join(map(text_of, cells))[:60]
@@ -60,46 +62,57 @@ def _splits_a_number(cells: list[Cell]) -> bool:
 def drop_asides(table: Table, layout: Layout) -> None:
     """Remove comments, footnotes, repeated headers and rows of totals or means."""
     counts = [measure.column for measure in layout.measures]
-    labels = {layout.age, layout.animal, 0, *layout.groups} - {layout.stage, *counts}
-    kept, heading = [], None
+    labels = [j for j in {layout.age, layout.animal, 0, *layout.groups} if j is not None]
+    labels = [j for j in labels if j != layout.stage and j not in counts]
+    names = [name for name in table.names if name]
+    kept, heading, below_aggregate = [], None, False
     dropped: dict[str, list[int]] = collections.defaultdict(list)
     for number, cells in table.rows:
         filled = [cell for cell in cells if cell != ""]
         first = text_of(filled[0])
-        age = cells[layout.age] if layout.age < len(cells) else ""
-        if first.startswith("# ") or (len(filled) == 1 and not is_number(split_age(first)[0])):
-            if any(j < len(cells) and split_summary(cells[j]).spread for j in counts):
-                kept.append((number, cells))
-                continue
+        marks = [cell.lower() for j in labels if isinstance(cell := _at(cells, j), str)]
+        below_aggregate = any(
+            _AGGREGATE.fullmatch(mark) or (below_aggregate and _SPREAD.fullmatch(mark))
+            for mark in marks
+        )
+        if below_aggregate:
+            dropped["totals or averages of other rows"].append(number)
+        elif filled == names:
+            dropped["the column names again"].append(number)
+        elif _COMMENT.match(first) or _is_prose(cells, layout.age, counts):
             dropped["text without counts"].append(number)
             table.captions.append(" ".join(map(text_of, filled)))
-            alone = layout.animal is not None and cells[layout.animal :][:1] == filled
-            if not (first.startswith("#") or is_missing(first) or (alone and layout.animal)):
+            if kept and len(filled) == 1 and _may_head_rows(first, _at(kept[-1][1], layout.animal)):
                 heading = (number, first)
-        elif age == table.names[layout.age] and filled == [name for name in table.names if name]:
-            dropped["the column names again"].append(number)
-        elif any(j in labels and _is_aggregate(cell) for j, cell in enumerate(cells)):
-            dropped["totals or averages of other rows"].append(number)
-        elif (
-            not any(is_number(cell) for cell in filled)
-            and not re.search(r"\d", text_of(age))
-            and all(j >= len(cells) or cells[j] == "" for j in counts)
-        ):
-            dropped["text without counts"].append(number)
+        elif heading and not layout.groups:
+            raise ValueError(
+                f"{table.source}, row {heading[0]}: {heading[1][:60]!r} seems to head a new "
+                "block of rows; put it in a Group column, or start it with # if it is a comment"
+            )
         else:
-            if heading and kept and not layout.groups:
-                raise ValueError(
-                    f"{table.source}, row {heading[0]}: {heading[1][:60]!r} seems to head a new "
-                    "block of rows; put it in a Group column, or start it with # if it is a comment"
-                )
             kept.append((number, cells))
     table.rows = kept
     for what, numbers in dropped.items():
         table.notes.append(f"Ignored {row_numbers(numbers)}: {what}.")
 
 
-def _is_aggregate(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_AGGREGATE.fullmatch(cell))
+def _at(cells: list[Cell], j: int | None) -> Cell:
+    return cells[j] if j is not None and j < len(cells) else ""
+
+
+def _is_prose(cells: list[Cell], age: int, counts: list[int]) -> bool:
+    """Whether a row has neither an age nor a count."""
+    if is_number(split_age(_at(cells, age))[0]):
+        return False
+    alone = cells.count("") == len(cells) - 1
+    values = [_at(cells, j) for j in counts]
+    return not any(is_number(split_summary(v).mean) if alone else v != "" for v in values)
+
+
+def _may_head_rows(text: str, animal: Cell) -> bool:
+    """Whether lone text is neither a comment nor the ID of an animal that was not counted."""
+    like_an_id = re.sub(r"\d+", "0", text) == re.sub(r"\d+", "0", text_of(animal))
+    return not (text.startswith("#") or is_missing(text) or like_an_id)
 
 
 def drop_unplaced(table: Table, layout: Layout) -> None:
@@ -199,10 +212,12 @@ def _recognise(table: Table, j: int, texts: list[str]) -> dict[str, str]:
     return labels
 
 
-def groups_in(table: Table, columns: list[int]) -> list[str]:
+def groups_in(table: Table, columns: list[int], *, verbatim: bool) -> list[str]:
     if not columns:
         return [""] * len(table.rows)
-    parts = [_one_spelling(table, labels_in(table, j)) for j in columns]
+    parts = [labels_in(table, j) for j in columns]
+    if not verbatim:
+        parts = [_one_spelling(table, labels) for labels in parts]
     return [" ".join(row) for row in zip(*parts, strict=True)]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -13,9 +14,10 @@ import numpy as np
 
 from ..inference._counts import Counts
 from ..inference._stage_order import biological_order, is_known
-from ._cells import is_missing
-from ._columns import Choices, Layout, Table, find_layout, label_for
+from ._cells import is_missing, text_of
+from ._columns import find_layout
 from ._grid import MAX_BYTES, Grid, Named, frame_grid, too_large
+from ._layout import Choices, Layout, Table, label_for
 from ._rows import (
     check_widths,
     drop_asides,
@@ -28,13 +30,12 @@ from ._rows import (
 from ._text import text_grid
 from ._totals import repeated_totals
 from ._values import decimal_mark, read_ages, read_measure
-from ._words import UNITS, meaning, plain
+from ._words import UNITS, is_not_a_follicle, meaning, plain, stage_label
 from ._workbook import workbook_grid
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# The columns of `Counts.to_pandas`. Such a table has been interpreted already.
 _OWN_COLUMNS = {"age", "stage", "count", "group", "animal", "n", "sd"}
 
 
@@ -163,18 +164,17 @@ def _load(source: Any, sheet: str | int | None, encoding: str | None, named: Nam
 
 
 def _counts(table: Table, layout: Layout, choices: Choices) -> Counts:
-    verbatim = set(table.names) - {"", "Unnamed: 0"} == _OWN_COLUMNS and not choices.stages
+    verbatim = _is_own(table, layout) and not choices.stages
     own_unit = take_unit_row(table, layout) or meaning(table.names[layout.age]).label
     own_unit = own_unit if own_unit in UNITS else ""
     check_widths(table)
-    drop_asides(table, layout)
-    drop_unplaced(table, layout)
-    if layout.stage is None:
-        stages = []
-    elif verbatim:
+    if verbatim:
+        drop_unplaced(table, dataclasses.replace(layout, groups=[]))
         stages = labels_in(table, layout.stage)
     else:
-        stages = take_stages(table, layout.stage, choices)
+        drop_asides(table, layout)
+        drop_unplaced(table, layout)
+        stages = [] if layout.stage is None else take_stages(table, layout.stage, choices)
     if not table.rows:
         raise ValueError(
             f"{table.source} holds no follicle counts. {' '.join(table.notes)}".strip()
@@ -183,7 +183,28 @@ def _counts(table: Table, layout: Layout, choices: Choices) -> Counts:
     point = choices.decimal or ("." if verbatim and table.separator == "," else "")
     point = point or decimal_mark(table, layout)
     ages, unit = read_ages(table, layout.age, point, own_unit, choices.unit or "")
-    groups = groups_in(table, layout.groups)
+    groups = groups_in(table, layout.groups, verbatim=verbatim)
+    records = _records(table, layout, choices, point, ages, groups, stages)
+    if not verbatim:
+        records = _without_totals(records, table, chosen=bool(choices.stages))
+    _note_repeats(records, table)
+    records = _in_order(records, choices, keep_if_ordered=verbatim)
+    names = ("age", "group", "animal", "stage", "count", "n", "sd", "place")
+    columns: dict[str, Any] = dict(zip(names, zip(*records, strict=True), strict=True))
+    return Counts(
+        **columns, unit=unit, source=table.source, notes=tuple(dict.fromkeys(table.notes))
+    )
+
+
+def _records(
+    table: Table,
+    layout: Layout,
+    choices: Choices,
+    point: str,
+    ages: list[float],
+    groups: list[str],
+    stages: list[str],
+) -> list[_Record]:
     animals = _animals(table, layout)
     records, missing = [], []
     repeats: collections.Counter[str] = collections.Counter()
@@ -205,14 +226,16 @@ def _counts(table: Table, layout: Layout, choices: Choices) -> Counts:
             f"Skipped {len(missing)} empty or NA cell{'s' * (len(missing) > 1)} as missing, "
             f"not zero; the first is in {table.place(*min(missing))}."
         )
-    if not verbatim:
-        records = _without_totals(records, table)
-    _note_repeats(records, table)
-    records = _in_order(records, choices, keep_if_ordered=verbatim)
-    names = ("age", "group", "animal", "stage", "count", "n", "sd", "place")
-    columns: dict[str, Any] = dict(zip(names, zip(*records, strict=True), strict=True))
-    return Counts(
-        **columns, unit=unit, source=table.source, notes=tuple(dict.fromkeys(table.notes))
+    return records
+
+
+def _is_own(table: Table, layout: Layout) -> bool:
+    """Whether `Counts.to_pandas` made the table, so that it needs no interpreting."""
+    if set(table.names) - {"", "Unnamed: 0"} != _OWN_COLUMNS or layout.stage is None:
+        return False
+    labels = set(map(text_of, table.values(layout.stage))) - {"quiescent"}
+    return all(
+        stage_label(label) in ("", label) and not is_not_a_follicle(label) for label in labels
     )
 
 
@@ -223,9 +246,11 @@ def _animals(table: Table, layout: Layout) -> list[str]:
     return [label or f"#{i}" for i, label in enumerate(labels, 1)]
 
 
-def _without_totals(records: list[_Record], table: Table) -> list[_Record]:
+def _without_totals(records: list[_Record], table: Table, *, chosen: bool) -> list[_Record]:
     animals = [(r.age, r.group, r.animal) for r in records]
-    gone, notes = repeated_totals(animals, [r.stage for r in records], [r.value for r in records])
+    gone, notes = repeated_totals(
+        animals, [r.stage for r in records], [r.value for r in records], chosen=chosen
+    )
     table.notes += notes
     return [record for i, record in enumerate(records) if i not in gone]
 

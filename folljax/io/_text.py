@@ -49,7 +49,7 @@ def text_grid(data: bytes, source: str, encoding: str | None, named: Named) -> G
         raise ValueError(f"{source} is not a text table or an xlsx workbook; save it as one")
     if text.count("\n") > MAX_ROWS:
         raise too_large(source, f"{MAX_ROWS:,} rows")
-    if max(map(text.count, "\t;,|")) > MAX_CELLS:
+    if max(map(text.count, "\t;,")) > MAX_CELLS:
         raise too_large(source, f"{MAX_CELLS:,} cells")
     lines = text.split("\n")
     if (longest := max(map(len, lines))) > 100_000:
@@ -78,6 +78,10 @@ def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[s
             raise ValueError(
                 f"{source} is not valid {name} text ({error}); save it again as UTF-8"
             ) from None
+    mostly = data.decode("utf-8", "replace")
+    damaged = mostly.count("\ufffd")
+    if len(mostly) - len(mostly.encode("ascii", "ignore")) > 3 * damaged:
+        return mostly, ["Some bytes are not UTF-8 and became \ufffd; check the labels."]
     # Nothing marks a code page. The choice can change the letters of a label, never a number.
     readings = {page: data.decode(page, "replace") for page in _CODE_PAGES}
     page = max(readings, key=lambda page: sum(map(readings[page].count, _USUAL)))
@@ -88,17 +92,20 @@ def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[s
 def _separator(lines: list[str], source: str, named: Named) -> str:
     top = list(itertools.islice(filter(str.strip, lines), 2 * HEADER_SEARCH))
     scores = {}
-    for separator in "\t;,|":
+    for separator in "\t;,":
         rows = list(_separated_rows(top, separator, source, check=False))
         header = find_header(rows, named)
         below = [len(cells) > 1 for _, cells in rows[header.stop :]]
         if len(header.names) > 1 and (not below or any(below)):
             scores[separator] = (header.score, sum(below))
     best = max(scores, key=scores.__getitem__, default=" ")
-    if best != " " and not scores[best][0][0]:
+    if best == ",":
         # Commas in a title and decimal commas do not make a padded table a CSV file.
-        spread = find_header([(0, _cells(_WORD, line)) for line in top], named)
-        if spread.complete and not any(best in name for name in spread.names):
+        rows = [(0, _cells(_WORD, line)) for line in top]
+        header = find_header(rows, named)
+        fitting = sum(len(cells) == len(header.names) for _, cells in rows[header.stop :])
+        next_is_data = any(map(is_number, rows[header.stop][1])) if rows[header.stop :] else False
+        if header.complete and "," not in top[header.start] and fitting and next_is_data:
             return " "
     return best
 
@@ -168,14 +175,12 @@ def _padded_cells(line: str, spans: list[tuple[int, int]], where: str) -> list[C
     singles = _cells(_WORD, line)
     if line.startswith("# ") or (len(phrases) == 1 and not any(map(is_number, singles))):
         return singles if len(singles) == len(spans) and _digits(line) else [clean(line)]
-    has_prose = re.search(r"[^\W\d] [^\W\d]", line)
-    if len(singles) == len(spans) and not has_prose:
-        return singles
-    for pattern in (_PHRASE, _WORD):
-        if cells := _aligned(pattern, line, spans):
-            return cells
+    if cells := _aligned(_PHRASE, line, spans):
+        return cells
     if len(singles) == len(spans):
         return singles
+    if cells := _aligned(_WORD, line, spans):
+        return cells
     if not line.lstrip()[0].isdigit() and len(phrases) == 1 and len(singles) > len(spans) + 1:
         return [clean(line)]
     raise ValueError(

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import collections
 from collections.abc import Collection, Hashable, Sequence
 
 from ..inference._stage_order import POOL, maturity_bin
 
 
 def repeated_totals(
-    animals: Sequence[Hashable], stages: Sequence[str], counts: Sequence[float]
+    animals: Sequence[Hashable], stages: Sequence[str], counts: Sequence[float], *, chosen: bool
 ) -> tuple[set[int], list[str]]:
-    """The observations to leave out, and notes that say why."""
+    """The observations to leave out, and notes that say why.
+
+    Where the caller has `chosen` the stages, only a total that equals its parts is left out.
+    """
     labels = list(dict.fromkeys(stages))
     parts = {label: _parts(label, labels) for label in labels}
     wholes = sorted((label for label in labels if parts[label]), key=lambda w: len(parts[w]))
     if not wholes:
         return set(), []
-    sums: dict[Hashable, dict[str, float]] = collections.defaultdict(collections.Counter)  # type: ignore[arg-type]
+    sums: dict[Hashable, dict[str, float]] = {}
     for animal, stage, count in zip(animals, stages, counts, strict=True):
-        sums[animal][stage] += count
+        own = sums.setdefault(animal, {})
+        own[stage] = own.get(stage, 0.0) + count
     gone: set[tuple[Hashable, str]] = set()
     notes = []
     for whole in wholes:
@@ -39,18 +42,11 @@ def repeated_totals(
         adds_up = 2 * equal > len(beside)
         if whole == "antral" and not (adds_up and len(parts[whole]) > 1):
             continue
-        if adds_up or _covered(whole, parts[whole]):
-            note = f"Ignored {whole!r} beside its parts, so that no follicle is counted twice."
-        elif any(total < sum(values) for total, values in beside):
-            note = f"Ignored {whole!r}, which is less than the stages that it should include."
-        else:
-            notes.append(
-                f"Kept {whole!r}, which includes {', '.join(parts[whole])}: those follicles enter "
-                "a fit twice unless you choose with --stages."
-            )
+        if chosen and not adds_up:
             continue
+        note = f"Ignored {whole!r} beside its parts, so that no follicle is counted twice."
         if not adds_up:
-            note += " It is not their sum; if it is a stage of its own, name that with --stages."
+            note += " It is not their sum; to use it anyway, or as another stage, give --stages."
         notes.append(note)
         # A spreadsheet's SUM of empty cells is 0, but another total on its own is an observation.
         gone |= {
@@ -71,11 +67,3 @@ def _parts(whole: str, labels: Collection[str]) -> list[str]:
         bins = {label: maturity_bin(label) for label in others}
         return [label for label, b in bins.items() if b and edges[0] <= b[0] and b[1] <= edges[1]]
     return [label for label in others if set(label.split("+")) < set(whole.split("+"))]
-
-
-def _covered(whole: str, parts: list[str]) -> bool:
-    """Whether the parts, by their names, leave little for the whole to add."""
-    singles = {single for part in parts for single in part.split("+")}
-    if whole == "total":
-        return POOL in singles and len(singles) > 1
-    return singles == set(whole.split("+")) if "+" in whole else len(singles) > 1

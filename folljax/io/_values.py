@@ -9,17 +9,18 @@ from ._cells import (
     DAYS,
     Cell,
     decimal_marks,
+    dwarfed_as_decimals,
     groups_thousands,
     is_missing,
     number,
     split_age,
     split_summary,
 )
-from ._columns import Choices, Layout, Measure, Table
+from ._layout import Choices, Layout, Measure, Table
 from ._words import meaning, spread_named, words
 from ._workbook import UNCOMPUTED
 
-_ADVICE = "--decimal . or --decimal ,"
+_UNCOMPUTED = "cannot be read; open the workbook in a spreadsheet program and save it again"
 
 
 class Reading(NamedTuple):
@@ -53,6 +54,9 @@ def decimal_mark(table: Table, layout: Layout) -> str:
     j, cell = found["?"]
     mark = "," if "," in decimal_marks(pieces[j][cell])["?"] else "."
     thousands = any(groups_thousands(p[0] for p in pieces[k].values()) for k in counts)
+    if table.separator != ",":
+        pooled = [p[0] for m in layout.measures for p in pieces[m.column].values()]
+        thousands = thousands or dwarfed_as_decimals(pooled)
     only_ages = j == layout.age and table.separator != ";"
     if shown := next((each for each in ".," if each in found), ""):
         # Ages typed as 1.5 do not vouch for a count of 2.150 among whole numbers.
@@ -67,7 +71,9 @@ def decimal_mark(table: Table, layout: Layout) -> str:
         return "." if mark == "," else ","
     elif mark == "." and not thousands and (table.separator == "," or only_ages):
         return "."
-    raise error("?", f"may have a decimal or a thousands mark; give the decimal mark: {_ADVICE}")
+    raise error(
+        "?", "may have a decimal or a thousands mark; say which with --decimal . or --decimal ,"
+    )
 
 
 def read_ages(table: Table, j: int, point: str, own: str, wanted: str) -> tuple[list[float], str]:
@@ -87,7 +93,10 @@ def read_ages(table: Table, j: int, point: str, own: str, wanted: str) -> tuple[
                 else f"{problem}; type the time since birth, such as 21, P21, 6 wk or 9m, "
                 "or name another column with --age",
             )
-        typed[cell] = (value, unit or own or wanted)
+        unit = unit or own or wanted
+        if unit == "year" and value > 200:
+            raise table.error(cells.index(cell), j, "is too many years for an age; check its unit")
+        typed[cell] = (value, unit)
     units = {unit for _, unit in typed.values()} - {""}
     if not units:
         table.notes.append("The unit of age is not stated; give it with --unit.")
@@ -113,9 +122,6 @@ def read_ages(table: Table, j: int, point: str, own: str, wanted: str) -> tuple[
         for cell, (value, unit) in typed.items()
     }
     return [ages[cell] for cell in cells], target
-
-
-_UNCOMPUTED = "cannot be read; open the workbook in a spreadsheet program and save it again"
 
 
 def read_measure(table: Table, measure: Measure, point: str, choices: Choices) -> list[Reading]:

@@ -53,7 +53,7 @@ _CATEGORY = _set("cat category class group groupe gruppe range bin bracket label
 _STAGE_COLUMN = _set("stage stages stade stadium estadio etapa type typ tipo class category")
 GROUPS = _table(
     genotype="genotypes geno genotyp genotipo",
-    strain="souche stamm cepa",
+    strain="line souche stamm cepa",
     treatment="traitement behandlung tratamiento tratamento trattamento",
     dose="dosis dosage",
     condition="",
@@ -87,6 +87,7 @@ _PHRASES = [
         r"(?<=\w{5})follikel\b": " follikel",
         r"\b(standard|std) (error|err)( of( the)? mean)?\b|\bs e( m)?\b|\bstderr\b": "sem",
         r"\b(standard|std|st) (deviation|dev)\b|\bs d\b|\becart type\b": "sd",
+        r"(?:(?<=pool)|(?<=reserve)) size\b": "",
         r"\bsample size\b|\bgroup size\b": "n animals",
         r"\b(per|par|pro|por) (ovar\w+|ovaire|mouse|animal|section|pair|group)\b": "",
     }.items()
@@ -114,14 +115,16 @@ def plain(text: str) -> str:
 
 def words(text: str) -> list[str]:
     """The words of a name, whatever joins them."""
-    text = " ".join(re.findall(r"[^\W\d_]+|\d+", plain(_spaced(text))))
+    text = " ".join(
+        re.findall(r"[^\W\d_]+|\d+", plain(_spaced(text)).replace("/ovar", " per ovar"))
+    )
     for pattern, replacement in _PHRASES:
         text = pattern.sub(replacement, text)
     return text.split()
 
 
 def _spaced(text: str) -> str:
-    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\bn)(?=[A-Z][a-z])", " ", text)
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?:(?<=\bn)|(?<=In)|(?<=Of))(?=[A-Z][a-z])", " ", text)
 
 
 def is_not_a_follicle(text: str) -> bool:
@@ -144,6 +147,8 @@ def spread_named(text: str) -> str:
 def stage_label(text: str) -> str:
     """The canonical label of the stage that the text names, or ""."""
     simple = plain(text)
+    if simple == "0":
+        return POOL
     if match := _BIN.fullmatch(simple):
         low, high = (float(edge.replace(",", ".")) for edge in match.groups())
         return f"{low:.12g}..{high:.12g}" if low < high <= 1 else ""
@@ -189,8 +194,10 @@ def _single_label(text: str) -> str:
     rest = [word for word in tokens if word not in _COUNT | _FILLER and word not in _STATISTICS]
     if match := re.fullmatch(r"(stage|type|class) (\d{1,3})(?: ([a-c]))?", " ".join(rest)):
         number = match[2] + (match[3] or "")
-        return number if match[1] == "stage" else f"{match[1]} {number}"
-    if rest and set(rest) <= _POOL | _TOTAL | {"size", "ovary"}:
+        if match[1] == "stage":
+            return POOL if number == "0" else number
+        return f"{match[1]} {number}"
+    if rest and set(rest) <= _POOL | _TOTAL | {"ovary"}:
         return POOL if set(rest) & _POOL else "total" if set(rest) & _TOTAL else ""
     return ""
 
@@ -211,7 +218,9 @@ def meaning(name: str) -> Meaning:
         known = _COUNT | _FILLER | _TOTAL | _POOL | {"and", *_SIZES, *_STATISTICS}
         odd = [word for word in main - known if not _STAGE.fullmatch(word)]
         if not main & _AGE:
-            return Meaning("count", label, statistic, doubt=bool(odd))
+            return Meaning(
+                "count", label, statistic, doubt=bool(odd) and not re.search(r"\d", label)
+            )
     if (age := _age(main, tokens)) and statistic in ("", "mean"):
         return age
     if main & {"n", "number", "no", "nb"} and main & _ANIMALS and not main & _COUNT - _ID - {"nb"}:
@@ -220,7 +229,8 @@ def meaning(name: str) -> Meaning:
         return Meaning("n") if main else Meaning()
     if main & _ANIMAL and main <= _ANIMAL | _ID:
         return Meaning("animal")
-    if main & _SAMPLE and main <= _SAMPLE | _ID:
+    # A bare "Ovary" usually says left or right.
+    if main & _SAMPLE and main <= _SAMPLE | _ID and main != {"ovary"}:
         return Meaning("animal", doubt=1 + ("ovary" in main))
     if not main & _AGE and (kinds := [GROUPS[word] for word in tokens if word in GROUPS]):
         aside = main & {"date", "time", "duration", "day", "days", "study", "blood"}
