@@ -279,3 +279,8 @@ def test_counts_read_back(tmp_path, writer):
         frame.to_csv(source, index=writer != "pandas")
     back = read_counts(frame if writer == "none" else source)
     pd.testing.assert_frame_equal(back.to_pandas(), frame, check_exact=True)
+
+
+def test_remarks_and_categories_are_not_stages(read):
+    counts = read("Age,Age class,Count,Notes|1,mature,5,large antral seen|2,mature,4,|9,old,3,")
+    assert pairs(counts) == [("primordial", 5), ("primordial", 4), ("primordial", 3)]

@@ -72,7 +72,7 @@ def test_a_guessed_code_page_is_reported_and_can_be_set(tmp_path):
         "sep=;\nAge;NGF;;\n\n21;4210;;\n;;;\n60;995;;\n;;;\n",
         "Primordial follicles by age\n\nAge, NGF\n21, 4210\n60, 995\n",
         "Counts by age, primordial follicles\n\n,Age,NGF\n,21,4210\n,60,995",
-        "Counts by age, primordial follicles\nAge    NGF\n 21   4210\n 60  995,0\nOurs, 2020\n",
+        "By age, primordial\nAge    NGF\n 21   4210\n 60  995,0\nCounted in our lab, 2020\n",
         "Age (d)  Primordial follicles  Small antral\n3 wk     4 210\n60       995\n",
         "Antral  Age   NGF\n         21  4210\n         60   995\n",
         "# age count\n21 4210\n60 995\n",

@@ -89,7 +89,9 @@ def split_age(cell: Cell) -> tuple[Cell, str]:
 
 
 def split_summary(cell: Cell) -> Summary:
-    if isinstance(cell, str) and len(cell) < 100 and (match := _SUMMARY.fullmatch(_ascii(cell))):
+    if not isinstance(cell, str) or cell.replace(".", "").isdigit():
+        return Summary(cell)
+    if len(cell) < 100 and (match := _SUMMARY.fullmatch(_ascii(cell))):
         return Summary(match["mean"], match["spread"] or match["inner"], match["n"] or "")
     return Summary(cell)
 

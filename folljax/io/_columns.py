@@ -101,15 +101,20 @@ class _Search:
         wide = any(self.free[j].label not in ("", "total") for j in self.having("count"))
         if wide and not self.choices.count:
             return None
-        by_content = []
-        for j in self.free:
-            texts = [text_of(cell) for cell in self.table.values(j)[:50] if not is_number(cell)]
-            known = sum(bool(stage_label(text)) or is_not_a_follicle(text) for text in texts)
-            if any(map(stage_label, texts)) and 2 * known >= len(texts):
-                by_content.append(j)
+        by_content = list(filter(self.names_stages, self.free))
         by_name = [] if wide else list(filter(self.may_hold_stages, self.having("stage")))
         both = [j for j in by_content if j in by_name]
         return self.one(both or by_content or by_name, "stage")
+
+    def names_stages(self, j: int) -> bool:
+        """Whether most cells of a column name a stage, unlike remarks or "mature" and "old"."""
+        cells = [cell for cell in self.table.column(j)[:1000] if isinstance(cell, str)]
+        known = {text for text in set(cells) if not is_number(text) and stage_label(text)}
+        if not known or self.free[j].role == "age":
+            return False
+        known |= set(filter(is_not_a_follicle, set(cells)))
+        share = sum(cell in known for cell in cells) / len(cells)
+        return share > (0 if self.free[j].role in ("stage", "count") else 0.5)
 
     def may_hold_stages(self, j: int) -> bool:
         texts = [text_of(cell).lower() for cell in self.table.values(j)]
@@ -197,7 +202,8 @@ class _Search:
             before = meaning(self.table.names[k])
             if k == measure.column:
                 return False
-            if before.role != "n" and before.statistic not in ("sd", "sem"):
+            passed = before.role in ("n", "group", "animal", "stage")
+            if not passed and before.statistic not in ("sd", "sem"):
                 return k > measure.column or before.role in ("other", "count")
         return False
 

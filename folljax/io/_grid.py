@@ -111,7 +111,7 @@ def _score(names: list[str], named: Named) -> tuple[bool, bool, int]:
     found = {
         Meaning(named[key(name)], name) if named and key(name) in named else meaning(name)
         for name in names
-        if name
+        if name and (named or not is_number(name))
     }
     roles = [each.role for each in found if each.role not in ("", "other")]
     return "age" in roles, "count" in roles or "n" in roles, len(roles)

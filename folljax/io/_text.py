@@ -13,6 +13,7 @@ from ._cells import Cell, is_number
 from ._grid import (
     HEADER_SEARCH,
     MAX_CELLS,
+    MAX_COLUMNS,
     MAX_ROWS,
     Grid,
     Named,
@@ -91,6 +92,9 @@ def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[s
 
 def _separator(lines: list[str], source: str, named: Named) -> str:
     top = list(itertools.islice(filter(str.strip, lines), 2 * HEADER_SEARCH))
+    # Twice the limit, since each cell may hold a decimal comma. The exact check comes later.
+    if any(line.rstrip('\t;, "').count(s) > 2 * MAX_COLUMNS for line in top for s in "\t;,"):
+        raise too_large(source, f"{MAX_COLUMNS:,} columns")
     scores = {}
     for separator in "\t;,":
         rows = list(_separated_rows(top, separator, source, check=False))

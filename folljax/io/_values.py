@@ -27,7 +27,7 @@ class Reading(NamedTuple):
     """One count or mean."""
 
     row: int  # index into the table's rows
-    count: float
+    value: float
     n: float
     sd: float
 

@@ -120,7 +120,7 @@ def words(text: str) -> list[str]:
     )
     for pattern, replacement in _PHRASES:
         text = pattern.sub(replacement, text)
-    return text.split()
+    return list(text.split())
 
 
 def _spaced(text: str) -> str:

@@ -69,9 +69,11 @@ def _read(
         if sheet is None:
             others = ", ".join(repr(each.title) for each in book.worksheets if each is not chosen)
             notes.append(f"Read sheet {chosen.title!r} and ignored {others}; choose with --sheet.")
-    rows = list(_rows(chosen, source))
     # In its streaming mode openpyxl reports neither merged cells nor formulas beside values.
     xml = archive.read(chosen._worksheet_path)
+    if xml.count(b"</row>") > MAX_ROWS:
+        raise too_large(source, f"{MAX_ROWS:,} rows")
+    rows = list(_rows(chosen, source))
     if _FORMULA.search(xml):
         formulas = load_workbook(io.BytesIO(data), read_only=True, keep_links=False)[chosen.title]
         _mark_uncomputed(rows, formulas)
