@@ -284,3 +284,9 @@ def test_counts_read_back(tmp_path, writer):
 def test_remarks_and_categories_are_not_stages(read):
     counts = read("Age,Age class,Count,Notes|1,mature,5,large antral seen|2,mature,4,|9,old,3,")
     assert pairs(counts) == [("primordial", 5), ("primordial", 4), ("primordial", 3)]
+
+
+def test_ages_from_subtracted_dates():
+    ages = pd.to_datetime(["2020-01-22", "2020-03-01"]) - pd.Timestamp("2020-01-01")
+    counts = read_counts(pd.DataFrame({"Age": ages, "NGF": [5, 3]}))
+    assert (counts.age.tolist(), counts.unit) == ([21, 60], "day")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -71,6 +72,8 @@ def clean(value: Any) -> Cell:
         return ""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(days=1)} days"
     return str(value)
 
 
