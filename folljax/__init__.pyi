@@ -17,6 +17,5 @@ from .simulate._solution import SolveError as SolveError
 from .simulate._solve import solve as solve
 from .simulate._solve import solve_limit as solve_limit
 from .simulate._sweep import sweep as sweep
-from .solvers._rosenbrock import Rosenbrock as Rosenbrock
 
 __version__: str

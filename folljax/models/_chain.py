@@ -1,0 +1,120 @@
+"""The rate law, written once for compartments, cells of the continuum and the jump process."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+Vector = Float[Array, "n *batch"]
+Scalar = Float[Array, "*batch"]
+Sums = dict[str, Scalar]
+
+WEIGHTS = ("a", "b", "w1", "w2")
+
+
+class Flows(NamedTuple):
+    """Follicles per unit time that leave each link, for the next one or by atresia."""
+
+    onward: Vector
+    atresia: Vector
+
+
+class Chain(eqx.Module):
+    """A pool (link 0) that feeds links 1 to n - 1, each of which passes follicles on or loses them.
+
+    Links run along the first axis. Any further axes are a batch, which is the layout that a CPU
+    vectorises; they broadcast, so a vector shared by a batch has shape (n, 1).
+
+    Attributes:
+        f, g, K1, K2: Rates and gains, with the pool's f0, g0, K10 and K20 first.
+        weights: Those of a, b, w1 and w2 that may be non-zero. The pool's weight is 0.
+        eps: Ratio of the fast time scale to the slow one.
+        order: 0 for compartments. For cells of the continuum, the order of the scheme; 1/f is
+            then the time to cross a cell.
+    """
+
+    f: Vector
+    g: Vector
+    K1: Vector
+    K2: Vector
+    weights: dict[str, Vector]
+    eps: Scalar
+    order: int = eqx.field(static=True, default=0)
+
+    @property
+    def is_pool(self) -> Bool[Array, "n *batch"]:
+        return lax.broadcasted_iota(int, (len(self.f),) + (1,) * (self.f.ndim - 1), 0) == 0
+
+    @property
+    def speed(self) -> Vector:
+        """What turns a net flow into a time derivative."""
+        return jnp.where(self.is_pool, 1.0, 1 / self.eps)
+
+    def sums(self, y: Vector) -> Sums:
+        """The weighted sums through which the rates see the population."""
+        return {name: jnp.sum(weight * y, axis=0) for name, weight in self.weights.items()}
+
+    def rates(self, sums: Sums) -> tuple[Vector, Vector]:
+        """Each link's rates of passing on and of atresia: the paper's lambda and mu."""
+
+        def felt(by_pool: str, by_stages: str) -> Vector:
+            total = jnp.where(self.is_pool, sums.get(by_pool, 0.0), sums.get(by_stages, 0.0))
+            # A step may undershoot 0, and a large gain would turn that into a pole.
+            return jnp.where(total < 0, 0.0, total)
+
+        onward, atresia = self.f, self.g
+        if sums.keys() & {"a", "w1"}:
+            onward = onward / (1 + self.K1 * felt("a", "w1"))
+        if sums.keys() & {"b", "w2"}:
+            atresia = atresia * (1 + self.K2 * felt("b", "w2"))
+        if self.order:
+            # With this rate a cell passes on the share exp(-mu T) of its inflow, as the PDE does.
+            exposure = atresia / jnp.where(self.is_pool, 1.0, onward)
+            onward = onward * jnp.where(self.is_pool, 1.0, _bernoulli(exposure))
+        return onward, atresia
+
+    def stencil(self, sums: Sums) -> tuple[Vector, Vector | None, Vector]:
+        """Coefficients of the flows: onward[i] = own[i] y[i] + previous[i] y[i - 1], and mu."""
+        onward, atresia = self.rates(sums)
+        if self.order < 2:
+            return onward, None, atresia
+        # Second-order upwinding extrapolates only the departure from steady flow, so it has the
+        # same quasi-steady state as first order.
+        stay = jnp.where(self.is_pool, 0.0, 1 / jnp.where(self.is_pool, 1.0, onward + atresia))
+        reach = stay / jnp.where(self.is_pool, 1.0, stay + upstream(stay))
+        return (1 + reach) * onward, -reach * onward * stay * upstream(onward), atresia
+
+    def flows(self, y: Vector, sums: Sums | None = None) -> Flows:
+        """The flows at state `y`, with the feedback of `sums` if given and of `y` otherwise."""
+        own, previous, atresia = self.stencil(self.sums(y) if sums is None else sums)
+        onward = own * y if previous is None else own * y + previous * upstream(y)
+        return Flows(onward, atresia * y)
+
+    def net(self, y: Vector, sums: Sums | None = None) -> Vector:
+        """Inflow minus outflow. The model is dy/dt = speed * net(y)."""
+        onward, atresia = self.flows(y, sums)
+        return upstream(onward) - onward - atresia
+
+    def is_valid(self) -> Bool[Array, "*batch"]:
+        """Whether all values are in range, for those that were traced when the model was built."""
+        good = jnp.isfinite(self.eps) & (self.eps > 0)
+        for value in (self.f, self.g, self.K1, self.K2):
+            good &= jnp.all(jnp.isfinite(value) & (value >= 0), axis=0)
+        for weight in self.weights.values():
+            good &= jnp.all((weight >= 0) & (weight <= 1 + 1e-9), axis=0)
+        return good
+
+
+def upstream(values: Vector) -> Vector:
+    """Each link's predecessor's value, and 0 for the pool."""
+    padding = [(1, -1, 0)] + [(0, 0, 0)] * (values.ndim - 1)
+    return lax.pad(values, jnp.zeros((), values.dtype), padding)
+
+
+def _bernoulli(x: Vector) -> Vector:
+    """x / expm1(x) for x >= 0, with finite derivatives at 0 and no overflow."""
+    small = x < 1e-3
+    safe = jnp.where(small, 1.0, x)
+    return jnp.where(small, 1 - x / 2 + x * x / 12, safe * jnp.exp(-safe) / -jnp.expm1(-safe))

@@ -1,0 +1,74 @@
+"""Conversion of arguments to arrays, refusing concrete values that are out of range."""
+
+import difflib
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.core import Tracer
+from jaxtyping import Array, Float
+
+from ._chain import WEIGHTS
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is under a JAX transformation, so that its value cannot be looked at."""
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def as_floats(name: str, value: Any) -> Float[Array, "..."]:
+    """A float array that stays concrete inside `jit` if `value` is."""
+    if is_traced(value):
+        return jnp.asarray(value, dtype=float)
+    try:
+        if value is None or isinstance(value, str) or np.iscomplexobj(value):
+            raise TypeError
+        numbers = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numeric, got {value!r}") from None
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(numbers)
+
+
+def upper_limit(kind: str) -> float:
+    """The largest value that a parameter of this kind may take."""
+    return 1.0 if kind in (*WEIGHTS, "fraction") else math.inf
+
+
+def check_range(name: str, value: Any, kind: str, labels: Sequence[str] = ()) -> None:
+    """Refuse a concrete `value` outside the range of `kind`; `labels` name its entries."""
+    if is_traced(value):
+        return
+    values = np.asarray(value).ravel()
+    good = np.isfinite(values) & (values >= 0) & (values <= upper_limit(kind))
+    if kind == "eps":
+        good &= values > 0
+        rule = "finite and above 0 (for the limit, use solve_limit)"
+    else:
+        rule = "between 0 and 1" if upper_limit(kind) == 1 else "finite and 0 or more"
+    if not good.all():
+        first = int(np.argmin(good))
+        place = f" in stage {labels[first]}" if len(labels) == values.size > 1 else ""
+        raise ValueError(f"{name} must be {rule}, got {values[first]}{place}")
+
+
+def scalar(name: str, value: Any, kind: str | None = None) -> Float[Array, ""]:
+    """One number in the range of `kind`, which defaults to `name`."""
+    number = as_floats(name, value)
+    if number.shape != ():
+        raise ValueError(f"{name} must be one number, got shape {number.shape}")
+    check_range(name, number, kind or name)
+    return number
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> ValueError:
+    """The error for a name that is not among `known`, with the nearest that is."""
+    known = list(known)
+    nearest = [k for k in known if k.lower() == name.lower()]
+    nearest += difflib.get_close_matches(name, known, n=1)
+    listed = ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {listed}"
+    return ValueError(f"unknown {what} {name!r}; {hint}")

@@ -1,0 +1,66 @@
+"""Things that happen at an age: rates switch, or follicles are removed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+from jaxtyping import Array, ArrayLike, Float
+
+from ._checks import as_floats, scalar, unknown
+
+_SWITCHABLE = ("f0", "g0", "K10", "K20", "f", "g", "K1", "K2")
+
+
+class Switch(eqx.Module):
+    """From `age` on, some rates or gains take new values, until a later switch changes them.
+
+    `Switch("puberty", age=30, f0=0.02)` adds the parameters `puberty.age` and `puberty.f0` to a
+    model. Changes are addressed as in `replace`, so `**{"g.antral": 2.0}` changes one stage.
+    """
+
+    name: str = eqx.field(static=True)
+    age: Float[Array, ""]
+    changes: dict[str, Any]
+
+    def __init__(self, name: str, *, age: ArrayLike, **changes: Any) -> None:
+        if not changes:
+            raise ValueError(f"switch {name!r} changes nothing; give it a rate, such as f0=0.5")
+        for address in changes:
+            if address.split(".")[0] not in _SWITCHABLE:
+                raise unknown(f"rate in switch {name!r}:", address, _SWITCHABLE)
+        self.name = name
+        self.age = scalar(f"{name}.age", age)
+        self.changes = {
+            address: value if callable(value) else as_floats(f"{name}.{address}", value)
+            for address, value in changes.items()
+        }
+
+
+class Removal(eqx.Module):
+    """At `age`, a `fraction` of the follicles in `stages` is lost, as in chemotherapy or surgery.
+
+    `Removal("chemo", age=30, fraction=0.8, stages="growing")` adds the parameters `chemo.age` and
+    `chemo.fraction` to a model. Stages are named as in `Counts`; the default is all follicles.
+    Results at exactly `age` are those after the removal.
+    """
+
+    name: str = eqx.field(static=True)
+    age: Float[Array, ""]
+    fraction: Float[Array, ""]
+    stages: str = eqx.field(static=True)
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        age: ArrayLike,
+        fraction: ArrayLike,
+        stages: str | Sequence[str] = "total",
+    ) -> None:
+        self.name = name
+        self.age = scalar(f"{name}.age", age)
+        self.fraction = scalar(f"{name}.fraction", fraction, "fraction")
+        self.stages = stages if isinstance(stages, str) else "+".join(map(str, stages))
+
+
+Event = Switch | Removal

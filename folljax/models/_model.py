@@ -1,0 +1,244 @@
+"""What compartments and continuum share: the pool, events, and addressing parameters by name."""
+
+import abc
+import copy
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ._chain import WEIGHTS, Chain
+from ._checks import as_floats, check_range, is_traced, scalar, unknown
+from ._events import Event, Removal, Switch
+
+POOL = ("f0", "g0", "K10", "K20", "x0", "eps")
+GROWING = ("f", "g", "K1", "K2", *WEIGHTS, "x")
+POOL_LABELS = ("primordial", "quiescent")
+
+
+class Model(eqx.Module):
+    """A quiescent pool and the growing follicles that it feeds."""
+
+    f0: Float[Array, ""]
+    g0: Float[Array, ""]
+    K10: Float[Array, ""]
+    K20: Float[Array, ""]
+    x0: Float[Array, ""]
+    eps: Float[Array, ""]
+    events: tuple[Event, ...]
+    t0: float = eqx.field(static=True)
+
+    _order: ClassVar[int] = 0
+
+    def parameter(self, name: str) -> Any:
+        """The value at an address such as "K10", "g.antral", "f.3" or "chemo.age"."""
+        where, index = self._locate(name)
+        return where(self) if index is None else where(self).ravel()[index]
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with new values, addressed as in `parameter`: `replace(**{"g.antral": 2.0})`."""
+        model = copy.copy(self)
+        if "t0" in changes:
+            object.__setattr__(model, "t0", _start(changes.pop("t0")))
+        if "events" in changes:
+            object.__setattr__(model, "events", _events(changes.pop("events")))
+        model = model._with(changes)
+        object.__setattr__(model, "events", model._ordered(model.events))
+        return model
+
+    @property
+    @abc.abstractmethod
+    def _labels(self) -> tuple[str, ...]:
+        """The names of the growing stages; empty where they are only numbered cells."""
+
+    @property
+    @abc.abstractmethod
+    def _size(self) -> int:
+        """The number of growing stages or cells."""
+
+    @abc.abstractmethod
+    def _convert(self, name: str, value: Any) -> Any:
+        """Check a value for one of `GROWING`, and give it the form in which it is stored."""
+
+    @abc.abstractmethod
+    def _per_stage(self) -> dict[str, Float[Array, " d"]]:
+        """Each of `GROWING` as one number per stage or cell."""
+
+    @abc.abstractmethod
+    def _select(self, label: str) -> Float[np.ndarray, " d"]:
+        """The share of each stage or cell that `label` covers; `ValueError` if it is unknown."""
+
+    @property
+    def _edges(self) -> Float[np.ndarray, " d+1"] | None:
+        """The maturities that bound the cells, where there are cells."""
+        return None
+
+    def _feedbacks(self) -> tuple[str, ...]:
+        """The weights that may be non-zero. Ask before `jit`, which hides their values."""
+        weights = {name: getattr(self, name) for name in WEIGHTS}
+        return tuple(
+            name
+            for name, weight in weights.items()
+            if not eqx.is_array(weight) or is_traced(weight) or np.count_nonzero(np.asarray(weight))
+        )
+
+    def _chain(self, feedbacks: Sequence[str]) -> tuple[Chain, Float[Array, " n"]]:
+        """The chain before any event, with the given weights only, and its initial state."""
+        stages = self._per_stage()
+
+        def link(pool: Any, name: str) -> Float[Array, " n"]:
+            return jnp.concatenate([jnp.reshape(pool, 1), stages[name]])
+
+        chain = Chain(
+            f=link(self.f0, "f"),
+            g=link(self.g0, "g"),
+            K1=link(self.K10, "K1"),
+            K2=link(self.K20, "K2"),
+            weights={name: link(0.0, name) for name in feedbacks},
+            eps=self.eps,
+            order=self._order,
+        )
+        return chain, link(self.x0, "x")
+
+    def _readout(self, label: str) -> Float[np.ndarray, " n"]:
+        """The share of each link, pool first, that a label such as "primary+secondary" covers."""
+        shares = np.zeros(self._size + 1)
+        for part in map(str.strip, label.split("+")):
+            if part in (*POOL_LABELS, "total"):
+                shares[0] += 1
+            if part not in POOL_LABELS:
+                shares[1:] += 1 if part in ("growing", "total") else self._select(part)
+        if shares.max() > 1 + 1e-9:
+            raise ValueError(f"stages {label!r} count some follicles twice")
+        return shares
+
+    def _init_pool(self, events: Sequence[Event], t0: float, **pool: Any) -> None:
+        """Set the shared fields. Call it last in `__init__`: events are checked against stages."""
+        for name, value in pool.items():
+            object.__setattr__(self, name, scalar(name, value))
+        object.__setattr__(self, "t0", _start(t0))
+        object.__setattr__(self, "events", _events(events))
+        object.__setattr__(self, "events", self._ordered(self.events))
+
+    def _ordered(self, events: tuple[Event, ...]) -> tuple[Event, ...]:
+        """Check events against this model, and put them in order of age where that is known."""
+        for event in events:
+            try:
+                if isinstance(event, Removal):
+                    self._readout(event.stages)
+                else:
+                    self._with(event.changes)
+            except ValueError as error:
+                raise ValueError(f"event {event.name!r}: {error}") from None
+            if not is_traced(event.age) and float(event.age) < self.t0:
+                raise ValueError(f"{event.name}.age is {event.age}, before t0 = {self.t0}")
+        if is_traced([event.age for event in events]):
+            return events
+        return tuple(sorted(events, key=lambda event: float(event.age)))
+
+    def _with(self, changes: dict[str, Any]) -> Self:
+        model = self
+        # Whole values go first, so that "g" does not undo "g.antral".
+        for name in sorted(changes, key=lambda name: name.count(".")):
+            where, index = model._locate(name)
+            value, old = changes[name], where(model)
+            if name in GROWING:
+                value = model._convert(name, value)
+            elif index is not None:
+                value = model._checked(name, value, ())
+                with jax.ensure_compile_time_eval():
+                    value = old.ravel().at[index].set(value).reshape(old.shape)
+            elif eqx.is_array(old):
+                value = model._checked(name, value, old.shape)
+            model = eqx.tree_at(where, model, value)
+        return model
+
+    def _checked(self, name: str, value: Any, shape: tuple[int, ...]) -> Float[Array, "..."]:
+        numbers = as_floats(name, value)
+        if numbers.shape not in ((), shape):
+            raise ValueError(f"{name} must have shape {shape}, got {numbers.shape}")
+        if kind := self._kind(name):
+            check_range(name, numbers, kind)
+        elif not is_traced(numbers) and not np.isfinite(np.asarray(numbers)).all():
+            raise ValueError(f"{name} must be finite, got {numbers}")
+        with jax.ensure_compile_time_eval():
+            return jnp.broadcast_to(numbers, shape)
+
+    def _kind(self, name: str) -> str | None:
+        """The keyword whose range an address has; None inside a function, which has its own."""
+        head, _, rest = name.partition(".")
+        if head in POOL or head in GROWING:
+            return head if eqx.is_array(getattr(self, head)) else None
+        return rest if rest in ("age", "fraction") else self._kind(rest)
+
+    def _locate(self, name: str) -> tuple[Callable[[Any], Any], int | None]:
+        """A function from a model to the node at an address, and an index into that node."""
+        head, _, rest = name.partition(".")
+        events = [event.name for event in self.events]
+        path: list[Callable[[Any], Any]]
+        if head in POOL or head in GROWING:
+            path = [lambda model: getattr(model, head)]
+        elif head in events:
+            position = events.index(head)
+            event = self.events[position]
+            path = [lambda model: model.events[position]]
+            own = ["age", *(event.changes if isinstance(event, Switch) else ["fraction"])]
+            keys = [key for key in own if f"{rest}.".startswith(f"{key}.")]
+            if not keys:
+                raise unknown("parameter", name, [f"{head}.{key}" for key in own])
+            key = max(keys, key=len)
+            rest = rest[len(key) + 1 :]
+            path.append(lambda e: getattr(e, key) if key in ("age", "fraction") else e.changes[key])
+        else:
+            raise unknown("parameter", name, [*POOL, *GROWING, *(f"{e}.age" for e in events)])
+
+        def where(node: Any) -> Any:
+            for step in path:
+                node = step(node)
+            return node
+
+        parts = rest.split(".") if rest else []
+        for depth, part in enumerate(parts, start=1):
+            node = where(self)
+            if eqx.is_array(node) and node.ndim and depth == len(parts):
+                return where, self._index(name, part, node.size)
+            if isinstance(node, tuple | list):
+                path.append(lambda items, i=self._index(name, part, len(node)): items[i])
+            elif isinstance(node, eqx.Module) and jax.tree.leaves(vars(node).get(part)):
+                path.append(lambda module, part=part: getattr(module, part))
+            else:
+                raise ValueError(f"unknown parameter {name!r}: there is no part {part!r} to it")
+        return where, None
+
+    def _index(self, name: str, part: str, size: int) -> int:
+        if part in self._labels and size == self._size:
+            return self._labels.index(part)
+        if part.isdecimal() and 1 <= int(part) <= size:
+            return int(part) - 1
+        stem = name.rpartition(".")[0]
+        labels = self._labels if len(self._labels) == size else range(1, size + 1)
+        listed = ", ".join(f"{stem}.{label}" for label in labels[:20])
+        raise ValueError(f"unknown parameter {name!r}; entries count from 1: {listed}")
+
+
+def _start(t0: Any) -> float:
+    if not isinstance(t0, int | float | np.number) or not math.isfinite(t0):
+        raise ValueError(f"t0 must be a finite number, got {t0!r}")
+    return float(t0)
+
+
+def _events(events: Any) -> tuple[Event, ...]:
+    events = (events,) if isinstance(events, Event) else tuple(events)
+    taken = {*POOL, *GROWING, "events", "t0"}
+    for event in events:
+        if not isinstance(event, Event):
+            raise ValueError(f"events must be Switch or Removal objects, got {event!r}")
+        if event.name in taken or not str(event.name).isidentifier():
+            raise ValueError(f"event name {event.name!r} must be one word that is not yet in use")
+        taken.add(event.name)
+    return events

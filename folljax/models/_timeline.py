@@ -1,0 +1,58 @@
+"""A model as a sequence of chains, one for each period between its events."""
+
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from ._chain import Chain
+from ._events import Removal, Switch
+from ._model import Model
+
+
+class Timeline(eqx.Module):
+    """The first period starts at t0, and each event starts another.
+
+    Attributes:
+        starts: When each period starts, in ascending order.
+        chains: The chain of each period, stacked along a leading axis.
+        kept: The share of each link's follicles that survives the start of each period.
+        y0: The initial state.
+        valid: False if a traced value is out of range, or if switches have changed places.
+    """
+
+    starts: Float[Array, " periods"]
+    chains: Chain
+    kept: Float[Array, "periods n"]
+    y0: Float[Array, " n"]
+    valid: Bool[Array, ""]
+
+
+def timeline(model: Model, feedbacks: Sequence[str]) -> Timeline:
+    """Lay out `model`, keeping the weights named in `feedbacks`."""
+    chain, y0 = model._chain(feedbacks)
+    chains, kept, switch_ages = [chain], [jnp.ones_like(y0)], []
+    switched = model
+    for event in model.events:
+        if isinstance(event, Switch):
+            switched = switched._with(event.changes)
+            chains.append(switched._chain(feedbacks)[0])
+            switch_ages.append(event.age)
+        lost = event.fraction * model._readout(event.stages) if isinstance(event, Removal) else 0.0
+        kept.append(kept[0] - lost)
+
+    starts = jnp.stack([jnp.asarray(model.t0, y0.dtype), *(event.age for event in model.events)])
+    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *chains)
+    shares = jnp.stack(kept)
+    valid = jnp.all(jnp.isfinite(y0) & (y0 >= 0)) & jnp.all(jax.vmap(Chain.is_valid)(stacked))
+    if model.events:
+        valid &= jnp.all(starts >= model.t0) & jnp.all((shares >= -1e-9) & (shares <= 1))
+        valid &= jnp.all(jnp.diff(jnp.array(switch_ages)) >= 0)
+        order = jnp.argsort(starts, stable=True)
+        is_switch = jnp.array([False, *(isinstance(event, Switch) for event in model.events)])
+        current = jnp.cumsum(is_switch[order])
+        starts, shares = starts[order], shares[order]
+        stacked = jax.tree.map(lambda leaf: leaf[current], stacked)
+    return Timeline(starts, stacked, shares, y0, valid)

@@ -1,0 +1,58 @@
+"""Checks on the arguments that the verbs share."""
+
+import math
+import warnings
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from ..models._checks import is_traced
+from ..models._model import Model
+from ..solvers._integrate import Options
+
+
+def output_times(model: Model, ts: Any) -> Float[ArrayLike, " times"]:
+    """Check `model`, and return `ts` as a vector of times at which it can be reported."""
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be Compartments or Continuum, got {type(model).__name__}")
+    if not jax.config.read("jax_enable_x64"):
+        warnings.warn(
+            "JAX's float64 is off, and stiff solves are unreliable in float32. Unset "
+            "JAX_ENABLE_X64, or call jax.config.update('jax_enable_x64', True).",
+            stacklevel=3,
+        )
+    traced = is_traced(ts)
+    try:
+        times = jnp.asarray(ts, dtype=float) if traced else np.asarray(ts, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"ts must hold numbers, got {ts!r}") from None
+    if times.ndim > 1 or times.size == 0:
+        raise ValueError(f"ts must be one or more times along one axis, got shape {times.shape}")
+    times = times.reshape(-1)
+    if not traced and not model.t0 <= times.min() <= times.max() < math.inf:
+        bad = times[~(np.isfinite(times) & (times >= model.t0))][0]
+        raise ValueError(f"ts must be finite and not before the start at {model.t0:g}, got {bad}")
+    return times
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """`value` as an int, refusing anything else and anything below `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, got {value!r}")
+    return int(value)
+
+
+def solver_options(rtol: Any, atol: Any, solver: Any, max_steps: int) -> Options:
+    """Check the options of a deterministic solve."""
+    for name, value in (("rtol", rtol), ("atol", atol)):
+        if not is_traced(value) and not 0 < value < math.inf:
+            raise ValueError(f"{name} must be finite and above 0, got {value}")
+    if solver is not None and not isinstance(solver, diffrax.AbstractSolver):
+        raise ValueError(f"solver must be a solver such as diffrax.Kvaerno5(), got {solver!r}")
+    if solver is not None and not isinstance(solver, diffrax.AbstractAdaptiveSolver):
+        solver = diffrax.HalfSolver(solver)
+    return Options(rtol, atol, solver, whole_number("max_steps", max_steps))

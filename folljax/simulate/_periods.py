@@ -1,0 +1,63 @@
+"""Running a solver through the periods between a model's events."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..models._chain import Chain, Flows, Scalar, Vector
+from ..models._timeline import Timeline
+from ..solvers._integrate import Options, Path
+from ..solvers._stepping import Status
+
+Advance = Callable[[Chain, Vector, Scalar, Float[Array, " times"], Options], Path]
+
+
+def run_periods(
+    line: Timeline, ts: Float[Array, " times"], advance: Advance, options: Options
+) -> tuple[Path, Flows]:
+    """States and flows at `ts`, in any order. The path's `reached` is a time on the same scale."""
+    t0 = line.starts[0]
+    valid = line.valid & jnp.all(jnp.isfinite(ts) & (ts >= t0))
+    order = jnp.argsort(ts)
+    times = ts[order]
+    last = lax.stop_gradient(times[-1])
+    end = jnp.where(valid, jnp.where(last > t0, last, t0 + 1e-9), t0)
+    starts = jnp.where(line.starts <= end, line.starts, end)
+    spans = jnp.append(starts[1:], end) - starts
+
+    def period(y: Vector, inputs: tuple) -> tuple[Vector, tuple[Path, Flows]]:
+        chain, kept, start, span = inputs
+        fractions = (times - start) / jnp.where(span > 0, span, 1.0)
+        # Unlike `clip`, this keeps the whole derivative at the ends.
+        fractions = jnp.where(fractions >= 0, jnp.where(fractions > 1, 1.0, fractions), 0.0)
+        path = advance(chain, kept * y, span, jnp.append(fractions, 1.0), options)
+        ys = path.ys[:-1]
+        reached = lax.stop_gradient(start + span * path.reached)
+        return path.ys[-1], (path._replace(ys=ys, reached=reached), jax.vmap(chain.flows)(ys))
+
+    # An event after the last output has no effect, so its period repeats the chain before it.
+    number = jnp.arange(len(starts))
+    happens = line.starts <= end
+    inputs = (line.chains, line.kept, starts, spans)
+    if len(starts) == 1:
+        path, flows = period(line.y0, jax.tree.map(lambda leaf: leaf[0], inputs))[1]
+    else:
+        current = jnp.minimum(number, jnp.sum(happens) - 1)
+        chains = jax.tree.map(lambda leaf: leaf[current], line.chains)
+        paths, flows = lax.scan(period, line.y0, (chains, *inputs[1:]))[1]
+        within = jnp.searchsorted(line.starts, times, side="right") - 1
+        ys, flows = jax.tree.map(lambda x: x[within, jnp.arange(len(ts))], (paths.ys, flows))
+        failed = paths.status != Status.OK
+        stop = jnp.where(jnp.any(failed), jnp.argmax(failed), number[-1])
+        path = Path(
+            ys, paths.status[stop], paths.reached[stop], paths.steps.sum(), paths.rejected.sum()
+        )
+
+    undo = jnp.argsort(order)
+    ys, flows = jax.tree.map(lambda x: x[undo], (path.ys, flows))
+    overflowed = (path.status == Status.OK) & ~jnp.all(jnp.isfinite(ys))
+    status = jnp.where(overflowed, Status.BREAKDOWN, path.status)
+    return path._replace(ys=ys, status=jnp.where(valid, status, Status.INVALID)), flows

@@ -1,0 +1,110 @@
+"""The verbs `solve` and `solve_limit`."""
+
+import functools
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from ..models._checks import is_traced
+from ..models._model import Model
+from ..models._timeline import timeline
+from ..solvers._integrate import Options
+from ..solvers._limit import advance_limit
+from ..solvers._rescaled import advance_rescaled
+from ..solvers._stepping import Status
+from ._arguments import output_times, solver_options
+from ._periods import run_periods
+from ._solution import Solution, SolveError, explain
+
+Times = ArrayLike | list[float] | tuple[float, ...]
+
+
+def solve(
+    model: Model,
+    ts: Times,
+    *,
+    rtol: float = 1e-6,
+    atol: float = 1e-8,
+    solver: diffrax.AbstractSolver | None = None,
+    max_steps: int = 16_384,
+) -> Solution:
+    """Solve a model at its own `eps`, however small.
+
+    It works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`.
+
+    Args:
+        model: A `Compartments` or a `Continuum`.
+        ts: Times to report, in any order. The solve starts at the model's `t0`, 0 by default.
+        rtol, atol: Relative and absolute tolerance for the error of a step in any one stage.
+        solver: Any diffrax solver. The default is a Rosenbrock method of order 5 whose cost is
+            linear in the number of stages.
+        max_steps: The most steps to try, in each period between events.
+
+    Raises:
+        SolveError: If a plain call fails. Under a transformation, `ok` is false instead.
+    """
+    options = solver_options(rtol, atol, solver, max_steps)
+    return _checked_solve(model, output_times(model, ts), options, limit=False)
+
+
+def solve_limit(
+    model: Model,
+    ts: Times,
+    *,
+    rtol: float = 1e-6,
+    atol: float = 1e-8,
+    solver: diffrax.AbstractSolver | None = None,
+    max_steps: int = 16_384,
+) -> Solution:
+    """Solve a model in the limit eps -> 0, where the growing follicles are at a quasi-steady state.
+
+    The state is unique unless K1 or K2 acts. Then the limit follows the one on which the growing
+    follicles settle from `x`. It fails if they do not settle, if that state vanishes, or if it is
+    unstable at one of `ts`; `diagnose_limit` says more.
+
+    Arguments, result and errors are those of `solve`. The pool is solved for on a log scale, so
+    `rtol` holds however small it gets and `atol` has no effect. The default solver is explicit.
+    """
+    options = solver_options(rtol, atol, solver, max_steps)
+    return _checked_solve(model, output_times(model, ts), options, limit=True)
+
+
+@functools.partial(jax.jit, static_argnames=("feedbacks", "limit"))
+def solution_of(
+    model: Model,
+    ts: Float[Array, " times"],
+    options: Options,
+    feedbacks: tuple[str, ...],
+    limit: bool,
+) -> tuple[Solution, Float[Array, " 2"]]:
+    """The solution, with its status and the time reached. It never raises."""
+    advance = advance_limit if limit else advance_rescaled
+    path, flows = run_periods(timeline(model, feedbacks), ts, advance, options)
+    ok = path.status == Status.OK
+    # A product, not a `where`, so that the derivatives of a failure are NaN too.
+    ys, flows = jax.tree.map(lambda x: x * jnp.where(ok, 1.0, jnp.nan), (path.ys, flows))
+    edges = model._edges
+    solution = Solution(
+        ts=ts,
+        quiescent=ys[:, 0],
+        growing=ys[:, 1:],
+        ok=ok,
+        activation=flows.onward[:, 0],
+        atresia=flows.atresia,
+        exit=flows.onward[:, -1],
+        steps=path.steps,
+        rejected=path.rejected,
+        edges=None if edges is None else jnp.asarray(edges),
+        stages=model._labels,
+    )
+    return solution, jnp.stack([path.status, path.reached])
+
+
+def _checked_solve(model: Model, ts: Any, options: Options, limit: bool) -> Solution:
+    solution, outcome = solution_of(model, ts, options, model._feedbacks(), limit)
+    if not is_traced((solution.quiescent, solution.growing)) and not solution.ok:
+        raise SolveError(explain(*outcome))
+    return solution

@@ -1,0 +1,167 @@
+"""Running an adaptive loop on many problems side by side, under any transformation.
+
+Left to itself, JAX would batch a loop along the first axis, where a CPU cannot vectorise it; make
+every member wait for the slowest; and differentiate it in one mode only. So the loop is a
+primitive. Each operand has a last axis of independent lanes, and:
+
+- `vmap` adds lanes;
+- a derivative is a second, linear call, which runs forward when it is evaluated and runs the
+  loop's own pullback when it is transposed;
+- on a CPU, lanes run a few at a time, in one compiled kernel.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive, subjaxprs
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array
+
+Arrays = Sequence[Array]
+Pullback = Callable[[Arrays, Arrays, Sequence[int]], Arrays]
+
+# Enough lanes to fill the vector units, and few enough that a step stays in the first-level cache.
+_CPU_LANES = 16
+
+
+class Loop(NamedTuple):
+    """A function of float arrays with lanes, which closes over no tracer.
+
+    Attributes:
+        run: From operands to results.
+        shapes: The shapes of the results, without lanes.
+        pullback: From operands, cotangents of the results and the positions of some operands to
+            the cotangents of those. None if there is no reverse mode.
+        linear_from: For a derivative, the position at which its directions start.
+    """
+
+    run: Callable[[Arrays], Arrays]
+    shapes: tuple[tuple[int, ...], ...]
+    pullback: Pullback | None = None
+    linear_from: int | None = None
+
+
+def in_lanes(loop: Loop, operands: Arrays) -> list[Array]:
+    """Run `loop` on one problem, whose operands have no lanes yet."""
+    results = _primitive.bind(*(operand[..., None] for operand in operands), loop=loop)
+    return [result[..., 0] for result in results]
+
+
+def _shapes(*operands: Any, loop: Loop) -> list[Any]:
+    lanes, dtype = operands[0].shape[-1], operands[0].dtype
+    return [jax.core.ShapedArray((*shape, lanes), dtype) for shape in loop.shapes]
+
+
+def _all_at_once(*operands: Array, loop: Loop) -> Arrays:
+    return loop.run(operands)
+
+
+def _one_kernel(loop: Loop, operands: Arrays) -> Arrays:
+    """On a few dozen numbers, dispatching each operation costs several times its arithmetic.
+
+    Later versions of XLA merge such loops by themselves; that of jax 0.10 has to be asked.
+    """
+    if jax.__version_info__ >= (0, 11):
+        return loop.run(operands)
+    # XLA aborts on a kernel with an operand that is unused or constant, so there is just one, which
+    # the barrier keeps from being folded.
+    packed = jnp.concatenate([x.ravel() for x in lax.optimization_barrier(operands)])
+    sizes, shapes = [x.size for x in operands], [x.shape for x in operands]
+    whole = jax.jit(lambda x: loop.run(list(map(jnp.reshape, lax.split(x, sizes), shapes))))
+    if _calls_library(whole.trace(packed).jaxpr.jaxpr):
+        return whole(packed)
+    first, *rest = whole(packed)
+    # Metadata on a value goes to the operation that made it, which here is the whole call.
+    return [set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *rest]
+
+
+def _calls_library(jaxpr: Any) -> bool:
+    """Whether XLA would hand a large sum or a product to a library, which a kernel cannot call."""
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        if name == "dot_general" or ("reduce" in name and equation.invars[0].aval.size >= 4096):
+            return True
+    return any(map(_calls_library, subjaxprs(jaxpr)))
+
+
+def _in_groups(*operands: Array, loop: Loop) -> Arrays:
+    kernel = functools.partial(_one_kernel, loop)
+    lanes = operands[0].shape[-1]
+    if lanes <= _CPU_LANES:
+        return kernel(operands)
+
+    def split(x: Array) -> Array:
+        padded = jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -lanes % _CPU_LANES)], mode="edge")
+        return jnp.moveaxis(padded.reshape(*x.shape[:-1], -1, _CPU_LANES), -2, 0)
+
+    results = lax.map(kernel, [split(operand) for operand in operands])
+    return [jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)[..., :lanes] for x in results]
+
+
+def _batch(operands: Arrays, axes: Sequence[int | None], *, loop: Loop) -> tuple[Arrays, list[int]]:
+    size = next(x.shape[axis] for x, axis in zip(operands, axes, strict=True) if axis is not None)
+
+    def merge(x: Array, axis: int | None) -> Array:
+        x = jnp.repeat(x[..., None, :], size, -2) if axis is None else jnp.moveaxis(x, axis, -2)
+        return x.reshape(*x.shape[:-2], -1)
+
+    results = _primitive.bind(*map(merge, operands, axes), loop=loop)
+    return [x.reshape(*x.shape[:-1], size, -1) for x in results], [x.ndim - 1 for x in results]
+
+
+def _jvp(operands: Arrays, tangents: Sequence[Any], *, loop: Loop) -> tuple[Arrays, Arrays]:
+    moving = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, ad.Zero)]
+    count = len(operands)
+
+    def push(both: Arrays) -> Arrays:
+        point = both[:count]
+        restricted = lambda *values: loop.run(substitute(point, moving, values))  # noqa: E731
+        return jax.jvp(restricted, [point[i] for i in moving], list(both[count:]))[1]
+
+    def pull(point: Arrays, cotangents: Arrays, _: Sequence[int]) -> Arrays:
+        assert loop.pullback is not None
+        return loop.pullback(point, cotangents, moving)
+
+    # Only the first derivative has a pullback: that of a derivative is by its directions alone.
+    first = loop.pullback is not None and loop.linear_from is None
+    derivative = Loop(push, loop.shapes, pull if first else None, count)
+    directions = [tangents[i] for i in moving]
+    results = _primitive.bind(*operands, loop=loop)
+    return results, _primitive.bind(*operands, *directions, loop=derivative)
+
+
+def _transpose(cotangents: Sequence[Any], *operands: Any, loop: Loop) -> list[Array | None]:
+    pullback, count = loop.pullback, loop.linear_from
+    if pullback is None or count is None:
+        raise NotImplementedError(
+            "A second derivative of a solve must be taken in forward mode: use jax.hessian, or "
+            "jax.jacfwd in place of the outer jax.grad."
+        )
+    directions = operands[count:]
+    shapes = tuple((x.aval if ad.is_undefined_primal(x) else x).shape[:-1] for x in directions)
+    transposed = Loop(lambda both: pullback(both[:count], both[count:], ()), shapes)
+    cotangents = [ad.instantiate_zeros(cotangent) for cotangent in cotangents]
+    pulled = _primitive.bind(*operands[:count], *cotangents, loop=transposed)
+    wanted = map(ad.is_undefined_primal, directions)
+    return [None] * count + [x if want else None for x, want in zip(pulled, wanted, strict=True)]
+
+
+def substitute(operands: Arrays, positions: Sequence[int], values: Arrays) -> list[Array]:
+    """`operands`, with `values` at `positions`."""
+    return list((dict(enumerate(operands)) | dict(zip(positions, values, strict=True))).values())
+
+
+_primitive = Primitive("lanes")
+_primitive.multiple_results = True
+_primitive.def_abstract_eval(_shapes)
+_primitive.def_impl(_all_at_once)
+mlir.register_lowering(_primitive, mlir.lower_fun(_all_at_once))
+mlir.register_lowering(_primitive, mlir.lower_fun(_in_groups), platform="cpu")
+batching.primitive_batchers[_primitive] = _batch
+ad.primitive_jvps[_primitive] = _jvp
+ad.primitive_transposes[_primitive] = _transpose

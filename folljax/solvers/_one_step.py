@@ -1,0 +1,79 @@
+"""What the default solvers share: diffrax's interface, a loop over stages, and dense output."""
+
+import abc
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import diffrax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..models._chain import Scalar, Vector
+
+Stages = Float[Array, "stages n *batch"]
+Table = Sequence[Sequence[float]]
+
+
+class Quartic(diffrax.AbstractLocalInterpolation):
+    """The chord of a step, plus theta (1 - theta) times a quadratic in theta."""
+
+    t0: Any  # pyright: ignore[reportIncompatibleVariableOverride]
+    t1: Any  # pyright: ignore[reportIncompatibleVariableOverride]
+    y0: Vector
+    y1: Vector
+    bend: list[Vector]
+
+    def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Vector:
+        if t1 is not None:
+            return self.evaluate(t1) - self.evaluate(t0)
+        h = self.t1 - self.t0
+        theta = (t0 - self.t0) / jnp.where(h > 0, h, 1.0)
+        bend = self.bend[0] + theta * (self.bend[1] + theta * self.bend[2])
+        return self.y0 + theta * (self.y1 - self.y0 + (1 - theta) * bend)
+
+
+class OneStep(diffrax.AbstractAdaptiveSolver):
+    """A method of order 5 for an autonomous field that is passed as `args`, forward in time."""
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar[Callable[..., Quartic]] = Quartic
+
+    @abc.abstractmethod
+    def advance(self, field: Any, y: Vector, h: Scalar) -> tuple[Vector, Vector, list[Vector]]:
+        """The state after a step of size `h`, an estimate of its error, and the `Quartic`'s bend."""
+
+    def order(self, terms: Any) -> int:
+        return 5
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> None:
+        return None
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
+    ) -> tuple[Vector, Vector, dict[str, Any], None, diffrax.RESULTS]:
+        y1, error, bend = self.advance(args, y0, t1 - t0)
+        return y1, error, {"y0": y0, "y1": y1, "bend": bend}, None, diffrax.RESULTS.successful
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+
+def combine(weights: Any, ks: Stages) -> Vector:
+    """The weighted sum of the first stages."""
+    return sum((weights[j] * ks[j] for j in range(1, len(weights))), weights[0] * ks[0])
+
+
+def stages(stage: Callable[..., Vector], y: Vector, *tables: Table) -> Stages:
+    """Each stage from one combination of the earlier stages for each of `tables`.
+
+    A loop compiles in half the time of a copy for each stage, and far less with derivatives.
+    """
+    count = len(tables[0])
+
+    def body(ks: Stages, row: tuple[Array, ...]) -> tuple[Stages, None]:
+        k = stage(*(combine(weights, ks) for weights in row[1:]))
+        return lax.dynamic_update_index_in_dim(ks, k, row[0], 0), None
+
+    square = [jnp.array([[*row] + [0.0] * (count - 1 - len(row)) for row in t]) for t in tables]
+    return lax.scan(body, jnp.zeros((count, *y.shape)), (jnp.arange(count), *square))[0]
