@@ -212,3 +212,8 @@ def test_reading_text_loads_no_heavy_module():
         "assert not {'jax', 'pandas', 'openpyxl', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, SAMPLES / "synthetic_wide.csv"], check=True)
+
+
+def test_thousands_typed_as_text_among_numbers(tmp_path):
+    workbook(tmp_path / "t.xlsx", Data=[["Age", "NGF"], [21, "4,210"], [60, 995]])
+    assert read_counts(tmp_path / "t.xlsx").count.tolist() == [4210, 995]
