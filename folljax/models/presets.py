@@ -1,12 +1,17 @@
 """The scenario in the appendix of Bonnet et al. (2020)."""
 
+from typing import Any
+
+import jax
 import numpy as np
 from jaxtyping import ArrayLike
-from scipy.special import ndtr
 
+from ._coefficients import values_at
 from ._compartments import Compartments
+from ._continuum import Continuum
+from .functions import TwoBumps
 
-__all__ = ["bonnet_compartments"]
+__all__ = ["bonnet_compartments", "bonnet_continuum"]
 
 
 def bonnet_compartments(
@@ -22,20 +27,38 @@ def bonnet_compartments(
             distribution, so the default is the upwind form of the PDE, f_i = f(i/d) d.
     """
     number = np.arange(1, stages + 1)
-    z = (number[:, None] / stages - np.array([0.2, 0.7])) / 0.1
-    z0 = -np.array([0.2, 0.7]) / 0.1
-    heights = np.array([0.7, 0.3]) / (np.exp(-(z0**2) / 2) @ np.array([0.7, 0.3]))
-    area = 0.1 * np.sqrt(2 * np.pi) * (ndtr(z) - ndtr(z0)) @ heights
-    f = (2.61 - area) / (np.exp(-(z**2) / 2) @ heights)
+    with jax.core.eval_context():
+        f = np.asarray(values_at(TwoBumps(), number / stages))
     f = f / stages if as_printed else f * stages
     return Compartments(
-        f0=1.0,
-        g0=0.1,
-        K10=0.0 if linear else 2.0,
-        x0=100.0,
-        eps=eps,
+        **_pool(eps, linear),
         f=np.where(number < stages, f, 0.0),
         g=1.0,
         # In whole numbers, because 7 * 0.1 > 0.7 in floating point.
         a=1.0 * ((10 * number >= 3 * stages) & (10 * number <= 7 * stages)),
     )
+
+
+def bonnet_continuum(
+    *, eps: ArrayLike = 1.0, cells: int = 100, linear: bool = False, order: int = 1
+) -> Continuum:
+    """The paper's PDE: a density with two bumps, whose maturities 0.3 to 0.7 slow activation.
+
+    Args:
+        eps: Ratio of the time scales.
+        cells: The number of equal cells.
+        linear: Set K10 = 0, as in the paper's linear scenario.
+        order: The order of the scheme, 1 or 2.
+    """
+    return Continuum(
+        **_pool(eps, linear),
+        f=TwoBumps(),
+        g=1.0,
+        a=lambda maturity: (maturity >= 0.3) & (maturity <= 0.7),
+        cells=cells,
+        order=order,
+    )
+
+
+def _pool(eps: ArrayLike, linear: bool) -> dict[str, Any]:
+    return {"f0": 1.0, "g0": 0.1, "K10": 0.0 if linear else 2.0, "x0": 100.0, "eps": eps}

@@ -1,0 +1,190 @@
+"""Functions of maturity whose parameters `fit` can estimate, for use in a `Continuum`."""
+
+import abc
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import erf
+from jaxtyping import Array, ArrayLike, Float
+
+from ._checks import as_floats, is_traced
+from ._grid import partition
+
+__all__ = ["Spline", "TwoBumps", "Window"]
+
+_POSITIVE = (0.0, math.inf)
+_MATURITY = (0.0, 1.0)
+
+
+class _Function(eqx.Module):
+    """`_bounds` holds the range of each array. A range with no upper end excludes 0."""
+
+    _bounds: ClassVar[dict[str, tuple[float, float]]] = {}
+
+    @abc.abstractmethod
+    def __call__(self, maturity: ArrayLike) -> Float[Array, "..."]: ...
+
+    def _breaks(self) -> Float[Array, " breaks"]:
+        """Maturities at which a quadrature should start a new panel."""
+        return jnp.zeros(0)
+
+    def _check(self, name: str) -> None:
+        """Refuse concrete parameters that are out of range, as parts of `name`."""
+        for field, (low, high) in self._bounds.items():
+            if is_traced(getattr(self, field)):
+                continue
+            values = np.asarray(getattr(self, field)).ravel()
+            if high == math.inf:
+                good, rule = (values > low) & (values < high), f"finite and above {low:g}"
+            else:
+                good, rule = (values >= low) & (values <= high), f"between {low:g} and {high:g}"
+            if not good.all():
+                raise ValueError(f"{name}.{field} must be {rule}, got {values[~good][0]}")
+
+    def _set_numbers(self, **numbers: ArrayLike) -> None:
+        kind = type(self).__name__
+        for field, value in numbers.items():
+            number = as_floats(f"{kind}.{field}", value)
+            if number.shape != ():
+                raise ValueError(f"{kind}.{field} must be one number, got shape {number.shape}")
+            object.__setattr__(self, field, number)
+        self._check(kind)
+
+
+class Spline(_Function):
+    """A smooth positive curve through `values`: its logarithm is a natural cubic spline.
+
+    Args:
+        values: Two or more values above 0. As `g` of a model they are `g.values.1` and so on.
+        knots: Their maturities, from 0 to 1. By default they are equally spaced.
+    """
+
+    values: Float[Array, " knots"]
+    knots: tuple[float, ...] = eqx.field(static=True)
+
+    _bounds: ClassVar[dict[str, tuple[float, float]]] = {"values": _POSITIVE}
+
+    def __init__(
+        self, values: ArrayLike | Sequence[ArrayLike], *, knots: Sequence[float] | None = None
+    ) -> None:
+        self.values = as_floats("Spline.values", values)
+        if self.values.ndim != 1 or len(self.values) < 2:
+            raise ValueError(f"Spline.values must be two or more numbers, got {values!r}")
+        count = len(self.values)
+        points = np.linspace(0, 1, count) if knots is None else partition("Spline.knots", knots)
+        if len(points) != count:
+            raise ValueError(f"Spline has {count} values but {len(points)} knots")
+        self.knots = tuple(points.tolist())
+        self._check("Spline")
+
+    def __call__(self, maturity: ArrayLike) -> Float[Array, "..."]:
+        from scipy.interpolate import CubicSpline
+
+        basis = CubicSpline(self.knots, np.eye(len(self.knots)), bc_type="natural").c
+        maturity, knots = jnp.asarray(maturity), jnp.array(self.knots)
+        piece = jnp.searchsorted(knots[1:-1], maturity, method="compare_all")
+        cubic, square, linear, constant = (basis @ jnp.log(self.values))[:, piece]
+        offset = maturity - knots[piece]
+        return jnp.exp(constant + offset * (linear + offset * (square + offset * cubic)))
+
+    def _breaks(self) -> Float[Array, " breaks"]:
+        return jnp.array(self.knots[1:-1], float)
+
+
+class Window(_Function):
+    """A weight near 1 from `start` to `end` and near 0 elsewhere, with logistic flanks.
+
+    Args:
+        start, end: The maturities at which the flanks are half way up.
+        softness: A flank rises from 12% to 88% over four times this distance.
+    """
+
+    start: Float[Array, ""]
+    end: Float[Array, ""]
+    softness: Float[Array, ""]
+
+    _bounds: ClassVar[dict[str, tuple[float, float]]] = {
+        "start": _MATURITY,
+        "end": _MATURITY,
+        "softness": _POSITIVE,
+    }
+
+    def __init__(self, start: ArrayLike, end: ArrayLike, *, softness: ArrayLike = 0.02) -> None:
+        self._set_numbers(start=start, end=end, softness=softness)
+
+    def __call__(self, maturity: ArrayLike) -> Float[Array, "..."]:
+        scale = jnp.where((self.softness > 0) & (self.start < self.end), self.softness, jnp.nan)
+        rise, fall = (maturity - self.start) / scale, (self.end - maturity) / scale
+        return jax.nn.sigmoid(rise) * jax.nn.sigmoid(fall)
+
+    def _breaks(self) -> Float[Array, " breaks"]:
+        steps = np.array([1.0, 2, 4, 6, 9, 13, 18, 25])
+        flank = self.softness * np.concatenate([-steps, [0], steps])
+        return jnp.concatenate([self.start + flank, self.end + flank])
+
+    def _check(self, name: str) -> None:
+        super()._check(name)
+        if not is_traced((self.start, self.end)) and float(self.start) >= float(self.end):
+            raise ValueError(f"{name}.start must be below its end {self.end}, got {self.start}")
+
+
+class TwoBumps(_Function):
+    """The speed f that, with g = 1, gives the steady density a shape H with two bumps.
+
+        f(m) = (c - integral of H from 0 to m) / H(m)
+
+    This is the construction in the paper's appendix, and the defaults are its values. `H(m)` is
+    the sum of two Gaussian curves, scaled so that H(0) = 1.
+
+    Args:
+        x1, x2: Where the bumps lie.
+        p1, p2: Their heights, of which only the ratio matters.
+        s: Their standard deviation.
+        c: The speed at maturity 0. It must exceed the integral of H from 0 to 1.
+    """
+
+    x1: Float[Array, ""]
+    x2: Float[Array, ""]
+    p1: Float[Array, ""]
+    p2: Float[Array, ""]
+    s: Float[Array, ""]
+    c: Float[Array, ""]
+
+    _bounds: ClassVar[dict[str, tuple[float, float]]] = {
+        **dict.fromkeys(("x1", "x2"), _MATURITY),
+        **dict.fromkeys(("p1", "p2", "s", "c"), _POSITIVE),
+    }
+
+    def __init__(
+        self,
+        *,
+        x1: ArrayLike = 0.2,
+        x2: ArrayLike = 0.7,
+        p1: ArrayLike = 0.7,
+        p2: ArrayLike = 0.3,
+        s: ArrayLike = 0.1,
+        c: ArrayLike = 2.61,
+    ) -> None:
+        self._set_numbers(x1=x1, x2=x2, p1=p1, p2=p2, s=s, c=c)
+
+    def __call__(self, maturity: ArrayLike) -> Float[Array, "..."]:
+        def area(centre: Array) -> Array:
+            scale = math.sqrt(2) * self.s
+            rise = erf((maturity - centre) / scale) + erf(centre / scale)
+            return math.sqrt(math.pi) / 2 * scale * rise
+
+        integral = self.p1 * area(self.x1) + self.p2 * area(self.x2)
+        return (self.c * self._bumps(0.0) - integral) / self._bumps(maturity)
+
+    def H(self, maturity: ArrayLike) -> Float[Array, "..."]:
+        """The steady density, relative to that at maturity 0."""
+        return self._bumps(maturity) / self._bumps(0.0)
+
+    def _bumps(self, maturity: ArrayLike) -> Float[Array, "..."]:
+        first, second = (jnp.exp(-(((maturity - x) / self.s) ** 2) / 2) for x in (self.x1, self.x2))
+        return self.p1 * first + self.p2 * second
