@@ -119,6 +119,14 @@ class Counts:
     def __getitem__(self, rows: ArrayLike | slice) -> Counts:
         return self.replace(**{name: getattr(self, name)[rows] for name in _COLUMNS})
 
+    def __add__(self, other: Counts) -> Counts:
+        """The rows of both."""
+        if self.unit != other.unit:
+            raise ValueError(f"ages are in different units, {self.unit!r} and {other.unit!r}")
+        columns = {name: np.append(getattr(self, name), getattr(other, name)) for name in _COLUMNS}
+        source = " and ".join(dict.fromkeys(filter(None, (self.source, other.source))))
+        return self.replace(**columns, source=source, notes=self.notes + other.notes)
+
     def __repr__(self) -> str:
         ages = f"ages {self.age.min():g} to {self.age.max():g}"
         parts = [f"{len(self)} observations", f"{ages} {self.unit}s" if self.unit else ages]
