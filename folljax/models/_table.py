@@ -87,7 +87,7 @@ def tabulate(name: str, function: Callable[[Any], Any]) -> Table:
 
 
 def _sampler(name: str, function: Callable[[Any], Any]) -> tuple[Sampler, Any]:
-    """The quickest way that works to call `function` on a NumPy vector, and its values on `SCAN`."""
+    """The quickest way to call `function` on a NumPy vector, and its values on `SCAN`."""
 
     def in_blocks(call: Sampler) -> Sampler:
         def sample(points: np.ndarray) -> Any:
@@ -183,7 +183,7 @@ def _traced_table(name: str, function: Sampler, sample: Sampler, scan: Array) ->
 
 
 def _corners(sample: Sampler, scan: Any, xp: Any) -> Any:
-    """Close in on the largest second differences. Where they are no jump or kink, no harm is done."""
+    """Close in on the largest second differences. A break at a smooth place does no harm."""
 
     def bends(values: Any) -> Any:
         return xp.abs(xp.diff(values.astype(float), 2))

@@ -1,1 +1,8 @@
 """The schemes, exact solutions, error norms and figures of Bonnet et al. (2020)."""
+
+from ._densities import Densities as Densities
+from ._densities import relative_error as relative_error
+from ._exact import exact_limit as exact_limit
+from ._exact import exact_solution as exact_solution
+from ._schemes import explicit_scheme as explicit_scheme
+from ._schemes import limit_scheme as limit_scheme
