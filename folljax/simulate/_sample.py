@@ -154,10 +154,10 @@ def walk_chunk(
 ) -> Walk:
     """The paths of one chunk, in NumPy arrays. All chunks share one compiled program."""
     first, size = task
-    groups = [
-        jax.device_get(walk(line, ts, key, start, **options))
-        for start in range(first, first + size, options["width"])
-    ]
+    # Naming the device even for a lone chunk lets runs of any size share the program.
+    with jax.default_device(jax.config.values["jax_default_device"] or jax.local_devices()[0]):
+        starts = range(first, first + size, options["width"])
+        groups = [jax.device_get(walk(line, ts, key, start, **options)) for start in starts]
     walked = jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *groups)
     if np.isnan(walked.counts).any():
         raise SolveError("The paths cannot be drawn: a rate is out of range, or overflows.")

@@ -8,7 +8,7 @@ of Hairer and Wanner that needs no product with the Jacobian.
 import equinox as eqx
 
 from ..models._chain import Chain, Scalar, Vector
-from ._linear import resolvent
+from ._linear import Solve, resolvent
 from ._one_step import OneStep, combine, stages
 
 # fmt: off
@@ -59,6 +59,10 @@ class ChainField(eqx.Module):
     def __call__(self, y: Vector) -> Vector:
         return self.speed * self.chain.net(y)
 
+    def resolvent(self, y: Vector, h: Scalar) -> Solve:
+        """Solve (I - h J) x = b, where J is the field's Jacobian at `y`."""
+        return resolvent(self.chain, y, h * self.speed)
+
 
 class Rosenbrock(OneStep):
     """Linearly implicit and stiffly accurate, of order 5 with an embedded estimate of order 4."""
@@ -66,6 +70,6 @@ class Rosenbrock(OneStep):
     def advance(
         self, field: ChainField, y: Vector, h: Scalar
     ) -> tuple[Vector, Vector, list[Vector]]:
-        solve = resolvent(field.chain, y, _GAMMA * h * field.speed)
+        solve = field.resolvent(y, _GAMMA * h)
         ks = stages(lambda a, c: solve(_GAMMA * (h * field(y + a) + c)), y, _A, _C)
         return y + combine((*_A[-1], 1.0), ks), ks[-1], [combine(row, ks) for row in _DENSE]
