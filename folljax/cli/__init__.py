@@ -1,1 +1,44 @@
-"""The command line."""
+"""The command line. Commands import JAX only once they run, so that help is quick."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ._check import check
+from ._demo import demo
+from ._errors import run_guarded
+from ._fit import fit
+from ._init import init
+from ._simulate import simulate
+
+__all__ = ["main"]
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+for _command in (demo, check, fit, init, simulate):
+    app.command()(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"folljax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _folljax(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate ovarian follicle populations and fit them to counts."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default that of `sys.argv`, and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    command = typer.main.get_command(app)
+    return run_guarded(lambda: command.main(words, prog_name="folljax", standalone_mode=False))

@@ -1,0 +1,54 @@
+"""`folljax fit`: estimate parameters from a table or a study file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import _table_options as flags
+from ._cluster import Checkpoint, Scheduler
+from ._fitting import run_fit
+from ._output import Json, Out, Overwrite, check_out
+from ._study_options import Noise, PerGroup, Seed, Starts, study_from
+
+
+def fit(
+    source: Annotated[
+        Path, typer.Argument(metavar="TABLE|STUDY.toml", help="A table of counts, or a study file.")
+    ],
+    noise: Noise = None,
+    per_group: PerGroup = None,
+    starts: Starts = None,
+    seed: Seed = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+    sheet: flags.Sheet = None,
+    age: flags.Age = None,
+    stage: flags.Stage = None,
+    count: flags.Count = None,
+    stages: flags.Stages = None,
+    group: flags.Group = None,
+    animal: flags.Animal = None,
+    n: flags.N = None,
+    sd: flags.Sd = None,
+    sem: flags.Sem = None,
+    spread: flags.Spread = None,
+    unit: flags.Unit = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Fit a model to counts, and save the estimates and a plot."""
+    arguments = dict(locals())
+    check_out(out, overwrite)
+    run_fit(
+        study_from(source, arguments),
+        out=out,
+        stem="folljax-fit",
+        overwrite=overwrite,
+        json=json,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )

@@ -1,0 +1,48 @@
+"""`folljax simulate`: write a study's trajectories and a plot of them."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ._cache import use_compilation_cache
+from ._output import Json, Out, Overwrite, check_out, out_folder, say, say_json
+from ._study_options import Seed
+
+
+def simulate(
+    source: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.")],
+    group: Annotated[
+        str | None, typer.Option("--group", metavar="NAME", help="Use this group's fixed values.")
+    ] = None,
+    seed: Seed = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run a study's model with the values it states, and save the trajectories and a plot."""
+    check_out(out, overwrite)
+    from ..io._study import Study
+
+    study = Study.read(source).replace(seed=seed)
+    unit = study._unit
+    use_compilation_cache()
+    result = study.simulate(group=group)
+
+    from ..io._results import saving
+    from ..report._plots import solution_figure
+
+    folder = out_folder(out, "folljax-simulation")
+    sections: dict[str, Any] = {"group": group} if group else {}
+    with saving(result, folder, study=study, sections=sections, overwrite=overwrite) as draft:
+        eps = float(study._model_of(group).eps)
+        solution_figure(result, unit, eps).savefig(draft / "trajectories.png", dpi=150)
+    if json:
+        say_json({"out": str(folder), "files": sorted(file.name for file in folder.iterdir())})
+        return
+    model = study._spec.model
+    ages = f"{float(result.ts.min()):g} to {float(result.ts.max()):g} {unit}".rstrip()
+    say(f"Simulated {source} ({model.type}, {model.method}) at ages {ages}{'s' * bool(unit)}.")
+    if study._own_groups and not group:
+        say(f"Values fixed for {', '.join(study._own_groups)} alone are used only with --group.")
+    say(f"Saved in {folder}: trajectories.png, trajectories.csv and arrays.nc.")

@@ -1,0 +1,107 @@
+"""A `Fit` to and from plain data that strict JSON can hold."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from ..inference._counts import Counts
+from ..inference._likelihood import Setup
+from ..inference._parameters import Free
+from ..inference._result import Fit, Start
+from ._model_spec import build_model, describe_model
+from ._schema import StudySpec, validate
+from ._study import free_of
+from ._units import units_of
+
+
+def strict(value: Any) -> Any:
+    """Plain data, with None for NaN and infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if hasattr(value, "tolist"):
+        return strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def study_of(fit: Fit) -> dict[str, Any]:
+    """The [model] and [fit] tables of the study that gives this fit."""
+    setup = fit._setup
+    model = describe_model(setup.model)
+    how = {
+        "noise": setup.noise,
+        "starts": len(fit.starts),
+        "seed": fit.seed,
+        "rtol": setup.rtol,
+        "atol": setup.atol,
+        "free": {name: _free_table(free) for name, free in setup.free.items()},
+        "fixed": dict(setup.fixed),
+    }
+    return strict({"model": {"type": model["type"], "method": setup.method} | model, "fit": how})
+
+
+def fit_summary(fit: Fit) -> dict[str, Any]:
+    """What most readers want, under the names that `folljax fit --json` prints."""
+    summary = {
+        "nll": fit.nll,
+        "aic": fit.aic,
+        "parameters": fit.estimates,
+        "standard_errors": fit.standard_errors,
+        "units": units_of(fit),
+        "warnings": fit.warnings,
+    }
+    return strict(summary)
+
+
+def fit_record(fit: Fit) -> dict[str, Any]:
+    starts = [start._asdict() for start in fit.starts]
+    rest = {"order": list(fit.estimates), "covariance": fit.covariance, "starts": starts}
+    return fit_summary(fit) | strict(rest)
+
+
+def counts_record(counts: Counts) -> dict[str, Any]:
+    return strict({field.name: getattr(counts, field.name) for field in dataclasses.fields(counts)})
+
+
+def fit_from(record: dict[str, Any]) -> Fit:
+    """The fit in a result's record."""
+    tables = {name: record["study"][name] for name in ("model", "fit")}
+    study, saved = validate(StudySpec, tables, "study"), record["fit"]
+    how = study.fit
+    model, counts = build_model(study.model), Counts(**record["counts"])
+    setup = Setup(
+        model, counts, free_of(how), how.noise, study.model.method, how.fixed, how.rtol, how.atol
+    )
+    starts = tuple(
+        Start(
+            start["fate"],
+            math.inf if start["nll"] is None else start["nll"],
+            start["steps"],
+            _numbers(start["initial"]),
+            _numbers(start["estimates"]),
+        )
+        for start in saved["starts"]
+    )
+    covariance, warnings = np.array(saved["covariance"], float), tuple(saved["warnings"])
+    # A tool that rewrites JSON may sort its keys, and the covariance depends on their order.
+    estimates = _numbers(saved["parameters"])
+    fit = Fit(estimates, float(saved["nll"]), covariance, starts, warnings, how.seed, setup)
+    names = fit._likelihood.parameters.names
+    if (
+        not list(names) == list(estimates) == saved["order"]
+        or covariance.shape != (len(names),) * 2
+    ):
+        raise ValueError("its parameters, their order and their covariance do not agree")
+    return fit
+
+
+def _free_table(free: Free) -> dict[str, Any]:
+    given = strict(dataclasses.asdict(free))
+    return {key: value for key, value in given.items() if value is not None and value is not False}
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {name: math.nan if value is None else float(value) for name, value in values.items()}

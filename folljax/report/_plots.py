@@ -1,0 +1,172 @@
+"""Plots of a fit and of a solution."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..inference._noise import Values
+from ..inference._result import Fit
+from ..models._checks import unknown
+from ._style import COLOURS, DASHES, MARKERS, age_label, dress, legend, new_panels, ordered_colours
+
+_CURVE_POINTS = 200
+
+
+def plot_fit(
+    fit: Fit,
+    *,
+    ax: Axes | Sequence[Axes] | None = None,
+    stages: str | Sequence[str] | None = None,
+    log: bool | None = None,
+) -> Any:
+    """Plot the counts, and the fitted model's value, against age.
+
+    Args:
+        fit: The fit. A published mean gets a bar of one standard deviation.
+        ax: One axes for all stages, or one for each. By default, a new figure with one for each.
+        stages: The stages to show, among those of the counts; by default all.
+        log: Whether counts go on a log scale; by default, if they are above 0 and span a factor
+            of more than 50.
+
+    Returns:
+        The axes, or an array of them if there are several.
+    """
+    counts = fit.counts
+    labels = [stages] if isinstance(stages, str) else list(stages or counts.stages)
+    for label in labels:
+        if label not in counts.stages:
+            raise unknown("stage", label, counts.stages)
+    axes = _axes(ax, len(labels))
+    ages, curves = fitted_curves(fit)
+    panels = [labels] if len(axes) == 1 else [[label] for label in labels]
+    for panel, shown in zip(axes, panels, strict=True):
+        entries = []
+        series = itertools.product(enumerate(shown), enumerate(counts.groups))
+        for (s, stage), (g, group) in series:
+            colour = COLOURS[(s if len(shown) > 1 else g) % len(COLOURS)]
+            rows = (counts.stage == stage) & (counts.group == group)
+            x, y, sd = counts.age[rows], counts.count[rows], counts.sd[rows]
+            marker = MARKERS[g % len(MARKERS)]
+            (dots,) = panel.plot(x, y, marker, color=colour, ms=4, alpha=0.6, mew=0)
+            if np.isfinite(sd).any():
+                panel.vlines(x, np.maximum(y - sd, 0), y + sd, color=colour, lw=1, alpha=0.6)
+            curve = curves[g, counts.stages.index(stage)]
+            (line,) = panel.plot(ages, curve, color=colour, ls=DASHES[g % len(DASHES)])
+            if name := ", ".join(filter(None, [stage * (len(shown) > 1), group])):
+                entries.append(((dots, line), name))
+            else:
+                synthetic = counts.source == "synthetic"
+                entries += [(dots, "synthetic counts" if synthetic else "counts"), (line, "fit")]
+        _scale(panel, counts.count[np.isin(counts.stage, shown)], log)
+        dress(panel, age_label(counts.unit), "Follicles", shown[0] if len(shown) == 1 else "")
+        if panel is axes[0]:
+            legend(panel, entries)
+    return _returned(axes)
+
+
+def plot_solution(
+    solution: Any, *, ax: Axes | Sequence[Axes] | None = None, unit: str = "", eps: float = 1.0
+) -> Any:
+    """Plot the pool against age, and beside it the stages, or a continuum's density at some ages.
+
+    Args:
+        solution: From `solve` or `solve_limit`, or paths from `sample`. Paths are shown by their
+            mean, and the pool also by the band that holds 90% of them.
+        ax: Two axes, or one for the pool alone. By default, those of a new figure.
+        unit: The unit of age, such as "day".
+        eps: The model's `eps`, by which the pool is divided to give follicles.
+
+    Returns:
+        The axes, or an array of them if there are two.
+    """
+    axes = _axes(ax, 2)
+    times = np.asarray(solution.ts).reshape(-1, np.shape(solution.ts)[-1])[0]
+    order = np.argsort(times)
+    ages = times[order]
+    pool = np.asarray(solution.quiescent).reshape(-1, len(ages))[:, order] / eps
+    growing = np.asarray(solution.growing)
+    growing = growing.reshape(len(pool), len(ages), -1).mean(axis=0)[order]
+
+    (line,) = axes[0].plot(ages, pool.mean(axis=0), color=COLOURS[0])
+    if len(pool) > 1:
+        low, high = np.quantile(pool, [0.05, 0.95], axis=0)
+        band = axes[0].fill_between(ages, low, high, color=COLOURS[0], alpha=0.25, lw=0)
+        legend(axes[0], [(line, f"mean of {len(pool):,}"), (band, "middle 90%")])
+    dress(axes[0], age_label(unit), "Follicles", "quiescent pool")
+    for panel in axes[1:]:
+        if getattr(solution, "edges", None) is None:
+            colours = ordered_colours(growing.shape[1])
+            lines = [
+                panel.plot(ages, y, color=c)[0] for y, c in zip(growing.T, colours, strict=True)
+            ]
+            legend(panel, list(zip(lines, solution.stages, strict=True)), "Stage")
+            dress(panel, age_label(unit), "Follicles", "growing stages")
+        else:
+            _plot_density(panel, ages, growing, np.asarray(solution.edges), unit)
+    for panel in axes:
+        panel.set_ylim(bottom=0)
+    return _returned(axes)
+
+
+def fit_figure(fit: Fit) -> Figure:
+    """`plot_fit` on a figure that needs no window and that pyplot does not keep."""
+    figure = Figure()
+    plot_fit(fit, ax=new_panels(len(fit.counts.stages), figure))
+    return figure
+
+
+def solution_figure(solution: Any, unit: str, eps: float) -> Figure:
+    """Likewise for `plot_solution`."""
+    figure = Figure()
+    plot_solution(solution, ax=new_panels(2, figure), unit=unit, eps=eps)
+    return figure
+
+
+def fitted_curves(fit: Fit) -> tuple[Values, Values]:
+    """Ages, and the model's value at them by group, stage and age."""
+    counts = fit.counts
+    ages = np.linspace(fit._setup.model.t0, counts.age.max(), _CURVE_POINTS)
+    group, stage, age = np.meshgrid(counts.groups, counts.stages, ages, indexing="ij")
+    design = fit._likelihood.design(age.ravel(), stage.ravel(), group.ravel())
+    return ages, fit._likelihood.expected(fit._theta, design)[0].reshape(age.shape)
+
+
+def _plot_density(ax: Axes, ages: Values, growing: Values, edges: Values, unit: str) -> None:
+    edges = edges.reshape(-1, edges.shape[-1])[0]
+    rows = np.unique(np.linspace(0, len(ages) - 1, 6).round().astype(int))
+    middles = (edges[:-1] + edges[1:]) / 2
+    entries = [
+        (ax.plot(middles, growing[row] / np.diff(edges), color=colour)[0], f"{ages[row]:.4g}")
+        for row, colour in zip(rows, ordered_colours(len(rows)), strict=True)
+    ]
+    legend(ax, entries, age_label(unit))
+    dress(ax, "Maturity", "Follicles per unit of maturity", "growing follicles")
+
+
+def _scale(ax: Axes, counts: Values, log: bool | None) -> None:
+    if log is None:
+        log = bool(0 < 50 * counts.min() < counts.max())
+    if log:
+        ax.set_yscale("log")
+        # A stage that starts empty would otherwise stretch the axis over many decades.
+        if (counts > 0).any() and ax.get_ylim()[0] < (least := counts[counts > 0].min()) / 10:
+            ax.set_ylim(least / 3, 2 * max(counts.max(), ax.dataLim.y1))
+    else:
+        ax.set_ylim(bottom=-0.03 * ax.get_ylim()[1])
+
+
+def _axes(ax: Any, count: int) -> list[Axes]:
+    if ax is None:
+        return new_panels(count)
+    axes = [ax] if isinstance(ax, Axes) else np.ravel(ax).tolist()
+    if len(axes) not in (1, count) or not all(isinstance(item, Axes) for item in axes):
+        raise ValueError(f"ax must be one Matplotlib axes or {count} of them, got {ax!r}")
+    return axes
+
+
+def _returned(axes: list[Axes]) -> Any:
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)

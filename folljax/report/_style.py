@@ -1,0 +1,80 @@
+"""The look that all plots share. It is set on each axes, never in Matplotlib's global settings."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# From Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P")
+DASHES = ("-", "--", "-.", ":")
+# For text from a user's file, in which a dollar sign is a dollar sign.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_MOST_IN_LEGEND = 16
+
+
+def ordered_colours(count: int) -> list[Any]:
+    """Colours for things that have an order, such as stages or ages."""
+    if count <= 4:
+        return list(COLOURS[:count])
+    return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count)))
+
+
+def new_panels(count: int, figure: Figure | None = None) -> list[Axes]:
+    """Axes in rows of up to three, on `figure` or on a new figure of pyplot's."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches((6.4, 4.2) if count == 1 else (4.4 * columns, 3.4 * rows))
+    figure.set_layout_engine("constrained")
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def dress(ax: Axes, x: str, y: str, title: str = "") -> None:
+    """Label the axes, and give them the common frame."""
+    ax.set_xlabel(x, **LITERAL)
+    ax.set_ylabel(y, **LITERAL)
+    if title:
+        ax.set_title(shortened(title), loc="left", **LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="0.92", linewidth=0.6)
+    ax.set_axisbelow(True)
+
+
+def legend(
+    ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]], title: str = ""
+) -> None:
+    """A legend whose labels are shown as typed, even those that start with an underscore."""
+    entries = entries[:: math.ceil(len(entries) / _MOST_IN_LEGEND)]
+    box = ax.legend(
+        [handle for handle, _ in entries],
+        ["label"] * len(entries),
+        title=title or None,
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+        ncols=1 + (len(entries) > 6),
+    )
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=shortened(label), **LITERAL)
+    box.get_title().set(**LITERAL)
+
+
+def age_label(unit: str) -> str:
+    return f"Age ({unit.removesuffix('s')}s)" if unit else "Age"
+
+
+def shortened(text: str) -> str:
+    """Text on one line, and short enough to leave room for the plot."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return text if len(text) <= 48 else text[:45] + "..."
