@@ -1,0 +1,56 @@
+"""What the verbs on a fit share: checks of their arguments, and results that print as a table."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+from ._result import Fit
+
+Table = tuple[str, Sequence[Sequence[str]]]
+
+
+class Tabular:
+    """A result that shows as a heading, a table whose first row is its header, and warnings."""
+
+    warnings: tuple[str, ...]
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        heading, rows = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join(["", first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+            for first, *rest in rows
+        ]
+        return "\n".join([heading, *lines, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        heading, rows = self._table()
+        body = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for tag, row in zip(["th"] + ["td"] * (len(rows) - 1), rows, strict=True)
+        )
+        warnings = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
+        return f"<p>{html.escape(heading)}</p><table>{body}</table>{warnings}"
+
+
+def shown(value: float | None) -> str:
+    """A number for a table, where None is an open end."""
+    return "open" if value is None else f"{value:.4g}"
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def check_fit(fit: Any, name: str = "fit") -> None:
+    if not isinstance(fit, Fit):
+        raise ValueError(f"{name} must be the result of folljax.fit, got {type(fit).__name__}")
+
+
+def check_share(name: str, value: Any) -> float:
+    if not isinstance(value, float) or not 0 < value < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.95, got {value!r}")
+    return float(value)
