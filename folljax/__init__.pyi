@@ -10,6 +10,7 @@ from .models._compartments import Compartments as Compartments
 from .models._continuum import Continuum as Continuum
 from .models._events import Removal as Removal
 from .models._events import Switch as Switch
+from .simulate._convergence import convergence as convergence
 from .simulate._diagnose import diagnose_limit as diagnose_limit
 from .simulate._sample import sample as sample
 from .simulate._solution import Solution as Solution

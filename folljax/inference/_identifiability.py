@@ -93,7 +93,7 @@ def _firm_directions(covariance: Values) -> Values:
     basis = axes[:, variances < _UNDETERMINED**2].T
     if not basis.size:
         return basis
-    pivots = scipy.linalg.qr(basis, mode="r", pivoting=True)[1][: len(basis)]
+    pivots = np.asarray(scipy.linalg.qr(basis, mode="r", pivoting=True)[-1])[: len(basis)]
     rows = np.linalg.solve(basis[:, pivots], basis)
     halves = np.round(2 * rows) / 2
     simple = np.abs(rows - halves) < 0.06

@@ -134,7 +134,7 @@ class Likelihood:
     def design(
         self, age: ArrayLike, stage: ArrayLike, group: ArrayLike, of: Counts | None = None
     ) -> Design:
-        """The design of any rows. A label that the counts lack gets the common sampling fraction."""
+        """The design of any rows. A label new to the counts has the common sampling fraction."""
         model, known = self.setup.model, self.setup.counts.stages
         rows = of or Counts(age=age, stage=stage, group=group, count=np.zeros(np.size(age)))
         rows.require(rows.age >= model.t0, "age", f"is before the model's start at {model.t0:g}")
@@ -150,7 +150,7 @@ class Likelihood:
         sampled = [known.index(label) if label in known else len(known) for label in labels]
         group_index = np.searchsorted(self.groups, rows.group)
         parts = (ages, np.array(readouts), np.array(sampled), age_index, label_index, group_index)
-        return jax.device_put(Design(*parts))
+        return Design(*jax.device_put(parts))
 
     def expected(self, theta: Values, design: Design | None = None) -> tuple[Values, Values]:
         """The model's value and the noise's spread for each row, of the counts by default."""
@@ -229,9 +229,11 @@ class Likelihood:
             source[members, addresses.index(address)] = entry
         moved = {address.partition(".")[0] for address in addresses}
         return Observer(
-            setup.model,
-            *jax.device_put((defaults, source, parameters.log)),
-            solver_options(setup.rtol, setup.atol, None, 4096),
+            model=setup.model,
+            defaults=jax.device_put(defaults),
+            source=jax.device_put(source),
+            log=jax.device_put(parameters.log),
+            options=solver_options(setup.rtol, setup.atol, None, 4096),
             addresses=addresses,
             labels=setup.counts.stages,
             feedbacks=tuple(w for w in WEIGHTS if w in moved or w in setup.model._feedbacks()),
@@ -246,4 +248,4 @@ def observed(counts: Counts) -> Observed:
     """The counts as arrays. Rows are of one animal if its name, group and age all agree."""
     keys = np.rec.fromarrays([counts.animal, counts.group, counts.age])
     animal = np.unique(keys, return_inverse=True)[1]
-    return Observed(counts.count.copy(), counts.n.copy(), counts.sd.copy(), animal)  # pyright: ignore[reportArgumentType]
+    return Observed(counts.count.copy(), counts.n.copy(), counts.sd.copy(), animal)

@@ -1,8 +1,8 @@
-"""How counts scatter round the model's value. To add a kind, add a class and list it in `NOISES`."""
+"""How counts scatter round the model's value. A new kind is a class, listed in `NOISES`."""
 
 import abc
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,17 +15,17 @@ from ..models._checks import unknown
 from ._counts import Counts
 
 Rows = Float[Array, " rows"]
-Values = NDArray[np.float64]
+Values = NDArray[np.floating]
 _LOG_2PI = math.log(2 * math.pi)
 
 
 class Observed(NamedTuple):
     """The columns of `Counts` that a likelihood needs; `animal` numbers the animals from 0."""
 
-    count: Rows
-    n: Rows
-    sd: Rows
-    animal: Int[Array, " rows"]
+    count: Float[Any, " rows"]  # pyright: ignore[reportIncompatibleMethodOverride]
+    n: Float[Any, " rows"]
+    sd: Float[Any, " rows"]
+    animal: Int[Any, " rows"]
 
     @property
     def freedom(self) -> Rows:

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from ..models._checks import unknown, upper_limit
 from ..models._model import Model
-
-Values = NDArray[np.float64]
+from ._noise import Values
 
 # Without bounds of its own, a parameter may move this far, and starts are drawn this far apart.
 _REACH = 1e6
@@ -245,9 +244,10 @@ def _entry(name: str, how: Free, target: Target) -> tuple[Any, ...]:
     lower, upper = default[0] if lower is None else lower, default[1] if upper is None else upper
     if not lower < upper or (log and lower <= 0):
         raise ValueError(
-            f"the bounds of {name} must rise, and on a log scale be above 0, got {lower:g} and {upper:g}"
+            f"the bounds of {name} must rise, and on a log scale be above 0; "
+            f"got {lower:g} and {upper:g}"
         )
-    if bounded or not (log or math.isinf(target.most) and target.bounds is None):
+    if bounded or (not log and (target.bounds or math.isfinite(target.most))):
         box = (lower, upper)
     else:
         scatter = _SCATTER if target.bounds is None else 2.0

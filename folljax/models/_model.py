@@ -3,6 +3,7 @@
 import abc
 import copy
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
@@ -161,7 +162,8 @@ class Model(eqx.Module):
     def _checked(self, name: str, value: Any, shape: tuple[int, ...]) -> Float[Array, "..."]:
         numbers = as_floats(name, value)
         if numbers.shape not in ((), shape):
-            raise ValueError(f"{name} must have shape {shape}, got {numbers.shape}")
+            wanted = f"one number or have shape {shape}" if shape else "one number"
+            raise ValueError(f"{name} must be {wanted}, got shape {numbers.shape}")
         if kind := self._kind(name):
             check_range(name, numbers, kind)
         elif not is_traced(numbers) and not np.isfinite(np.asarray(numbers)).all():
@@ -208,9 +210,9 @@ class Model(eqx.Module):
             if eqx.is_array(node) and node.ndim and depth == len(parts):
                 return where, self._index(name, part, node.size)
             if isinstance(node, tuple | list):
-                path.append(lambda items, i=self._index(name, part, len(node)): items[i])
+                path.append(operator.itemgetter(self._index(name, part, len(node))))
             elif isinstance(node, eqx.Module) and jax.tree.leaves(vars(node).get(part)):
-                path.append(lambda module, part=part: getattr(module, part))
+                path.append(operator.attrgetter(part))
             else:
                 raise ValueError(f"unknown parameter {name!r}: there is no part {part!r} to it")
         return where, None

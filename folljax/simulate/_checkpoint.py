@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from .. import __version__
@@ -75,7 +76,7 @@ def _fingerprint(inputs: Any) -> str:
             if isinstance(leaf, functools.partial):
                 visit((leaf.func, leaf.args, leaf.keywords))
             elif isinstance(leaf, jax.Array | np.ndarray):
-                is_key = jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+                is_key = jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
                 values = np.asarray(jax.random.key_data(leaf) if is_key else leaf)
                 describe((values.shape, values.dtype))
                 digest.update(values.tobytes())

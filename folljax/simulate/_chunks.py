@@ -100,7 +100,9 @@ def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], client: An
     import cloudpickle
 
     def submit(index: int) -> Any:
-        return client.submit(_unpack_and_run, cloudpickle.dumps((function, tasks[index])), pure=False)
+        return client.submit(
+            _unpack_and_run, cloudpickle.dumps((function, tasks[index])), pure=False
+        )
 
     yield from _in_order(submit, len(tasks), max(32, 4 * sum(client.nthreads().values())))
 

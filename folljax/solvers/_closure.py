@@ -18,6 +18,8 @@ from ._linear import recurrence
 
 Levels = Float[Array, " unknowns"]
 
+_Search = tuple[Levels, Levels, Scalar, Scalar, Array]
+
 _GAINS = {"w1": "K1", "w2": "K2"}
 
 
@@ -110,7 +112,7 @@ class Closure(eqx.Module):
 
 
 def solve_small(matrix: Float[Array, "k k"], b: Levels) -> tuple[Levels, Scalar]:
-    """The solution and the determinant for k = 1 or 2. A singular matrix gives NaN, not an error."""
+    """The solution and the determinant for k = 1 or 2. A singular matrix just gives NaN."""
     if len(b) == 1:
         return b / matrix[0, 0], matrix[0, 0]
     (p, q), (r, s) = matrix
@@ -123,14 +125,13 @@ def _newton(residual: Callable[[Levels], Levels], guess: Levels) -> tuple[Levels
 
     optimistix is not used here, as its linear solves raise through a host callback.
     """
-    State = tuple[Levels, Levels, Scalar, Scalar, Array]
     tolerance = 20 * jnp.finfo(guess.dtype).eps
 
-    def unfinished(state: State) -> Bool[Array, ""]:
+    def unfinished(state: _Search) -> Bool[Array, ""]:
         levels, _, error, radius, count = state
         return (error > tolerance * (1 + jnp.max(levels))) & (radius > tolerance) & (count < 80)
 
-    def improve(state: State) -> State:
+    def improve(state: _Search) -> _Search:
         levels, step, error, radius, count = state
         length = jnp.max(jnp.abs(step))
         trial = jnp.maximum(levels - step * jnp.minimum(1, radius / length), 0.0)

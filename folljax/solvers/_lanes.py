@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.core import ShapedArray
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive, subjaxprs
 from jax.interpreters import ad, batching, mlir
@@ -54,7 +55,7 @@ def in_lanes(loop: Loop, operands: Arrays) -> list[Array]:
 
 def _shapes(*operands: Any, loop: Loop) -> list[Any]:
     lanes, dtype = operands[0].shape[-1], operands[0].dtype
-    return [jax.core.ShapedArray((*shape, lanes), dtype) for shape in loop.shapes]
+    return [ShapedArray((*shape, lanes), dtype) for shape in loop.shapes]
 
 
 def _all_at_once(*operands: Array, loop: Loop) -> Arrays:
@@ -77,7 +78,8 @@ def _one_kernel(loop: Loop, operands: Arrays) -> Arrays:
         return whole(packed)
     first, *rest = whole(packed)
     # Metadata on a value goes to the operation that made it, which here is the whole call.
-    return [set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *rest]
+    marked: Any = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
+    return [marked, *rest]
 
 
 def _calls_library(jaxpr: Any) -> bool:

@@ -41,7 +41,7 @@ class OneStep(diffrax.AbstractAdaptiveSolver):
 
     @abc.abstractmethod
     def advance(self, field: Any, y: Vector, h: Scalar) -> tuple[Vector, Vector, list[Vector]]:
-        """The state after a step of size `h`, an estimate of its error, and the `Quartic`'s bend."""
+        """The state after a step of size `h`, its error estimate, and the `Quartic`'s bend."""
 
     def order(self, terms: Any) -> int:
         return 5

@@ -1,0 +1,202 @@
+"""The verb `sweep`: many solves that differ in a few parameters."""
+
+import functools
+import math
+import os
+from typing import TYPE_CHECKING, Any, Literal
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array, Bool, Float
+
+from ..models._chain import WEIGHTS
+from ..models._checks import as_floats, check_range, is_traced, unknown
+from ..models._model import Model
+from ..solvers._integrate import Options
+from ._arguments import output_times, solver_options
+from ._chunks import map_chunks
+from ._solution import stage_axis
+from ._solve import Times, solution_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FIELDS = ("quiescent", "growing", "activation", "exit", "ok")
+_MOST_MEMBERS_IN_CHUNK = 1024
+_MOST_NUMBERS_IN_CHUNK = 2**21
+
+
+class Sweep(eqx.Module):
+    """Solutions along a leading axis of members, with the fields of `Solution`.
+
+    Attributes:
+        values: Each swept parameter's value in each member. On a grid, the last parameter that
+            was named varies fastest.
+        ok: False for a member whose solve failed; its results are NaN.
+        grid: The swept parameters and their lengths; empty for paired lists.
+    """
+
+    ts: Float[Array, " times"]
+    quiescent: Float[Array, "members times"]
+    growing: Float[Array, "members times d"]
+    activation: Float[Array, "members times"]
+    exit: Float[Array, "members times"]
+    ok: Bool[Array, " members"]
+    values: dict[str, Float[Array, "members ..."]]
+    edges: Float[Array, " d+1"] | None
+    stages: tuple[str, ...] = eqx.field(static=True)
+    grid: tuple[tuple[str, int], ...] = eqx.field(static=True)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The results with one dimension for each parameter of a grid, or else one for members."""
+        import xarray as xr
+
+        axis, labels = stage_axis(self.stages, self.edges)
+        values = {name: np.asarray(value) for name, value in self.values.items()}
+        coords: dict[str, Any] = {"time": np.asarray(self.ts), axis: labels}
+        on_grid = self.grid and all(value.ndim == 1 for value in values.values())
+        dims, shape = zip(*self.grid, strict=True) if on_grid else (("member",), (len(self.ok),))
+        for name, value in values.items():
+            if on_grid:
+                corner = tuple(slice(None) if dim == name else 0 for dim in dims)
+                coords[name] = value.reshape(shape)[corner]
+            else:
+                coords[name] = (("member", f"{name}_entry")[: value.ndim], value)
+        variables = {}
+        for name in _FIELDS:
+            data = np.asarray(getattr(self, name))
+            own = ("time", axis)[: data.ndim - 1]
+            variables[name] = ((*dims, *own), data.reshape(*shape, *data.shape[1:]))
+        return xr.Dataset(variables, coords)
+
+    def _repr_html_(self) -> str:
+        return self.to_xarray()._repr_html_()
+
+
+def sweep(
+    model: Model,
+    ts: Times,
+    *,
+    paired: bool = False,
+    method: Literal["rescaled", "limit"] = "rescaled",
+    rtol: float = 1e-6,
+    atol: float = 1e-8,
+    max_steps: int = 16_384,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    **values: Any,
+) -> Sweep:
+    """Solve a model for many values of any parameters, on all local cores or devices.
+
+    A member that fails has `ok` false and leaves the others as they would be alone. A plain call
+    returns NumPy arrays, and needs little memory beyond them. Under `jit`, `vmap` or `grad` the
+    sweep is part of the one program.
+
+    Args:
+        model, ts, rtol, atol, max_steps: As in `solve`.
+        paired: Take the lists side by side, in place of all their combinations.
+        method: Solve as `solve` does, or as `solve_limit` does.
+        client: A Dask client to spread the members over.
+        checkpoint: A folder in which finished chunks are saved, so that the sweep can resume.
+        progress: Whether to show progress; by default, only if the sweep is long.
+        **values: A list of values for each parameter, addressed as in `replace`.
+    """
+    times = output_times(model, ts)
+    if method not in ("rescaled", "limit"):
+        raise unknown("method", method, ["rescaled", "limit"])
+    members, grid = _members(model, values, paired)
+    swept = {name.partition(".")[0] for name in values}
+    feedbacks = tuple(w for w in WEIGHTS if w in swept or w in model._feedbacks())
+    shared = (model, times, solver_options(rtol, atol, None, max_steps))
+    static = {"feedbacks": feedbacks, "limit": method == "limit"}
+
+    count = len(next(iter(members.values())))
+    most = max(_MOST_NUMBERS_IN_CHUNK // (len(times) * model._size), 1)
+    # Powers of two, so that sweeps of about the same length share a compiled program.
+    size = min(2 ** int(math.log2(most)), _MOST_MEMBERS_IN_CHUNK, 2 ** (count - 1).bit_length())
+    # Inside `jit` even a new constant is traced, and then nothing can be run chunk by chunk.
+    if is_traced((shared, members, jax.lax.full((), 0.0))):
+        if client is not None or checkpoint is not None:
+            raise ValueError("client and checkpoint work in a plain call, not under jit or grad")
+        solve_member = functools.partial(_solve_member, shared, **static)
+        results = jax.lax.map(solve_member, members, batch_size=size if size < count else 0)
+    else:
+        rows = np.minimum(np.arange(count + -count % size), count - 1).reshape(-1, size)
+        tasks = [{name: value[part] for name, value in members.items()} for part in rows]
+        run = functools.partial(_solve_chunk, shared, **static)
+        where = {"client": client, "checkpoint": checkpoint, "progress": progress}
+        results = _gather(map_chunks(run, tasks, label="Sweeping", **where), count)
+    fields = dict(zip(_FIELDS, results, strict=True))
+    return Sweep(
+        times, **fields, values=members, edges=model._edges, stages=model._labels, grid=grid
+    )  # pyright: ignore[reportArgumentType]
+
+
+def _members(
+    model: Model, values: dict[str, Any], paired: bool
+) -> tuple[dict[str, Any], tuple[tuple[str, int], ...]]:
+    """Each parameter's value in each member, and the grid that they form."""
+    if not values:
+        raise ValueError("sweep needs values for a parameter, as in sweep(model, ts, eps=[1, 0.1])")
+    lists = {}
+    for name, value in values.items():
+        present, numbers = model.parameter(name), as_floats(name, value)
+        if (
+            numbers.ndim == 0
+            or not len(numbers)
+            or numbers.shape[1:] not in ((), np.shape(present))
+        ):
+            raise ValueError(f"{name} must be a list of values to sweep, got shape {numbers.shape}")
+        if kind := model._kind(name):
+            check_range(name, numbers, kind)
+        lists[name] = numbers if is_traced(numbers) else np.asarray(numbers)
+    lengths = {name: len(numbers) for name, numbers in lists.items()}
+    if paired:
+        if len(set(lengths.values())) > 1:
+            listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise ValueError(f"paired lists must have one length, but {listed}")
+        return lists, ()
+    indices = np.indices(tuple(lengths.values())).reshape(len(lists), -1)
+    members = {name: lists[name][index] for name, index in zip(lists, indices, strict=True)}
+    return members, tuple(lengths.items())
+
+
+def _solve_member(
+    shared: tuple[Model, Any, Options], changes: dict[str, Array], **static: Any
+) -> tuple[Array, ...]:
+    model, ts, options = shared
+    solution, _ = solution_of(model._with(changes), ts, options, **static)
+    return tuple(getattr(solution, name) for name in _FIELDS)
+
+
+@functools.partial(jax.jit, static_argnames=("feedbacks", "limit"))
+def _solve_chunk(shared: Any, members: dict[str, Array], **static: Any) -> tuple[Array, ...]:
+    batched = jax.vmap(functools.partial(_solve_member, **static), in_axes=(None, 0))
+    devices = jax.local_devices()
+    if len(devices) == 1:
+        return batched(shared, members)
+    # Each device runs a loop of its own, so that none waits for another's steps.
+    each, whole = PartitionSpec("members"), PartitionSpec()
+    mesh = Mesh(np.array(devices), ("members",))
+    sharded = jax.shard_map(
+        batched, mesh=mesh, in_specs=(whole, each), out_specs=each, check_vma=False
+    )
+    count = len(next(iter(members.values())))
+    rows = jnp.minimum(jnp.arange(count + -count % len(devices)), count - 1)
+    return tuple(x[:count] for x in sharded(shared, jax.tree.map(lambda x: x[rows], members)))
+
+
+def _gather(chunks: Any, count: int) -> list[np.ndarray]:
+    """Copy chunks into whole arrays as they come, so that they are never all held."""
+    results: list[np.ndarray] = []
+    first = 0
+    for chunk in chunks:
+        results = results or [np.empty((count, *x.shape[1:]), x.dtype) for x in chunk]
+        for result, x in zip(results, chunk, strict=True):
+            result[first : first + len(x)] = np.asarray(x)[: count - first]
+        first += len(chunk[0])
+    return results
