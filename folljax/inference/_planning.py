@@ -1,0 +1,126 @@
+"""The verb `plan`."""
+
+import dataclasses
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..simulate._arguments import whole_number
+from ._noise import Values
+from ._result import Fit
+from ._rows import Stages, checked_ages, lay_out_rows
+from ._sensitivity import linearise
+from ._tabular import Table, Tabular, check_fit
+
+# In a parameter's unit, as in the fit's account of identifiability.
+_UNDETERMINED = 2.0
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Plan(Tabular):
+    """Where to count further animals.
+
+    Attributes:
+        parameter: The parameter to narrow.
+        groups, ages: The candidates.
+        stages: What is to be counted in each animal.
+        animals: How many to count, with axes group and age.
+        error_now, error_planned, error_even: The parameter's standard error now, after this plan,
+            and after spreading as many animals evenly. None where it is not determined.
+        warnings: Reasons for caution, as sentences.
+        seed: That of the fit. Nothing is drawn here.
+    """
+
+    parameter: str
+    groups: tuple[str, ...]
+    ages: Values
+    stages: tuple[str, ...]
+    animals: NDArray[np.int_]
+    error_now: float | None
+    error_planned: float | None
+    error_even: float | None
+    warnings: tuple[str, ...]
+    seed: int
+
+    def _table(self) -> Table:
+        now, planned, even = (
+            "not determined" if error is None else f"{error:.3g}"
+            for error in (self.error_now, self.error_planned, self.error_even)
+        )
+        heading = (
+            f"Count {', '.join(self.stages)} in {self.animals.sum()} more animals. Standard error "
+            f"of {self.parameter}: {now} now, {planned} with this plan, {even} with an even spread"
+        )
+        rows = [("group", "age", "animals")] + [
+            (self.groups[g], f"{self.ages[a]:.4g}", str(self.animals[g, a]))
+            for g, a in np.argwhere(self.animals)
+        ]
+        return heading, [row[self.groups == ("",) :] for row in rows]
+
+
+def plan(
+    fit: Fit, parameter: str, *, animals: int, ages: ArrayLike | None = None, stages: Stages = None
+) -> Plan:
+    """Choose the ages and groups at which further animals narrow one parameter most.
+
+    The plan minimises the parameter's variance by the Fisher matrix of old and new counts together,
+    with all other parameters still free. It takes the estimates to be right.
+
+    Args:
+        fit: The result of `fit`.
+        parameter: One of its free parameters.
+        animals: How many more animals can be counted.
+        ages: The ages to choose from; by default, 25 over the range of the counts.
+        stages: What will be counted in each; by default, what was counted so far.
+    """
+    check_fit(fit)
+    layout, objective = fit._likelihood.parameters, fit._likelihood.objective
+    i, animals = layout.index(parameter), whole_number("animals", animals)
+    if ages is None:
+        ages = np.linspace(fit.counts.age.min(), fit.counts.age.max(), 25)
+    rows = lay_out_rows(fit, np.unique(checked_ages(fit, ages)), stages)
+    scale = np.outer(layout.unit, layout.unit)
+    each = linearise(fit, rows)[1].reshape(-1, *scale.shape) * scale
+    known = objective.scores(fit._theta[None]).fisher[0] * scale
+    # A trace of information keeps the variance finite in directions that have none.
+    known += max(1e-8, 1e-13 * np.trace(known + animals * each.max(axis=0))) * np.eye(len(scale))
+    chosen = _allocate(known, each, i, animals)
+
+    def error(numbers: Values) -> float | None:
+        value = math.sqrt(_variance(known + np.tensordot(numbers, each, 1), i))
+        slope = fit.estimates[parameter] if layout.log[i] else 1.0
+        return float(value * layout.unit[i] * slope) if value <= _UNDETERMINED else None
+
+    errors = [error(x) for x in (0.0 * chosen, 1.0 * chosen, 0 * chosen + animals / len(each))]
+    warnings = []
+    if errors[1] is None:
+        warnings.append(
+            f"Even this plan leaves {parameter} undetermined; try other stages or ages, or more "
+            "animals."
+        )
+    if errors[0] is None:
+        warnings.append(f"The plan rests on an estimate of {parameter} that the data leave open.")
+    table = chosen.reshape(len(rows.groups), -1)
+    where = (rows.groups, rows.ages, rows.stages, table)
+    return Plan(parameter, *where, errors[0], errors[1], errors[2], tuple(warnings), fit.seed)
+
+
+def _variance(fisher: Values, i: int) -> Values:
+    return np.linalg.solve(fisher, np.eye(fisher.shape[-1])[i])[..., i]
+
+
+def _allocate(known: Values, each: Values, i: int, animals: int) -> NDArray[np.int_]:
+    """Add the most useful animal in turn, and then move single animals while that helps."""
+    chosen = np.zeros(len(each), int)
+    for _ in range(animals):
+        chosen[np.argmin(_variance(known + np.tensordot(chosen, each, 1) + each, i))] += 1
+    for _ in range(10 * animals):
+        total, used = known + np.tensordot(chosen, each, 1), np.flatnonzero(chosen)
+        moved = _variance(total - each[used, None] + each, i)
+        if not moved.min() < (1 - 1e-7) * _variance(total, i):
+            break
+        source, target = np.unravel_index(np.argmin(moved), moved.shape)
+        chosen[used[source]] -= 1
+        chosen[target] += 1
+    return chosen

@@ -1,0 +1,263 @@
+"""The verb `posterior`."""
+
+import dataclasses
+import functools
+import importlib
+import os
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.special
+from jaxtyping import Array, Float
+from numpy.typing import NDArray
+
+from ..simulate._arguments import whole_number
+from ..simulate._chunks import map_chunks
+from ._likelihood import Objective
+from ._noise import Values
+from ._observer import Theta
+from ._result import Fit
+from ._tabular import Table, Tabular, check_fit, check_share, shown
+
+# The advice of Vehtari et al. (2021), Bayesian Analysis 16, 667-718.
+_MOST_RHAT = 1.01
+_LEAST_ESS_PER_CHAIN = 100
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Posterior(Tabular):
+    """Draws from the posterior.
+
+    Attributes:
+        draws: Each parameter on its natural scale, with axes chain and draw.
+        nll: The negative log-likelihood of each draw.
+        diverging: Which draws ended a trajectory that diverged or met a failed solve.
+        energy: The Hamiltonian at each draw.
+        rhat: Each parameter's rank-normalised split R-hat.
+        ess: The smaller of its bulk and tail effective sample sizes.
+        warnings: Reasons for caution, as sentences.
+        seed: The seed from which the chains were drawn.
+    """
+
+    draws: dict[str, Values]
+    nll: Values
+    diverging: NDArray[np.bool_]
+    energy: Values
+    rhat: dict[str, float]
+    ess: dict[str, float]
+    warnings: tuple[str, ...]
+    seed: int
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Central 95% credible intervals."""
+        ends = {name: np.quantile(x, [0.025, 0.975]) for name, x in self.draws.items()}
+        return {name: (float(lower), float(upper)) for name, (lower, upper) in ends.items()}
+
+    def to_arviz(self) -> Any:
+        """`InferenceData` for ArviZ 0.x, or a `DataTree` for 1.x. A "/" in a name becomes "|"."""
+        arviz = _extra("arviz")
+        groups = {
+            "posterior": {name.replace("/", "|"): x for name, x in self.draws.items()},
+            "sample_stats": {"diverging": self.diverging, "energy": self.energy, "nll": self.nll},
+        }
+        old = arviz.__version__.startswith("0.")
+        return arviz.from_dict(**groups) if old else arviz.from_dict(groups)
+
+    def _table(self) -> Table:
+        rows = [
+            (
+                name,
+                *map(shown, (float(np.median(self.draws[name])), *ends)),
+                f"{self.rhat[name]:.3f}",
+                f"{self.ess[name]:.0f}",
+            )
+            for name, ends in self.intervals.items()
+        ]
+        heading = "Posterior from {} chains of {} draws".format(*self.nll.shape)
+        return heading, [("parameter", "median", "2.5%", "97.5%", "R-hat", "ESS"), *rows]
+
+
+def posterior(
+    fit: Fit,
+    *,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 500,
+    acceptance: float = 0.9,
+    seed: int = 0,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Sample the posterior with BlackJAX's NUTS. It needs the extra `posterior`.
+
+    A parameter's prior is that of its `Free`, cut off at its bounds. Without one it is uniform
+    within the bounds, on the scale on which the parameter is fitted.
+
+    Args:
+        fit: The result of `fit`. The chains start scattered round its optimum.
+        chains, draws, warmup: How many chains, and how many steps each keeps and first discards.
+        acceptance: The rate that warm-up aims for. A higher one gives fewer divergences.
+        seed: Chain i depends on the seed and on i alone.
+        client, checkpoint, progress: As in `fit`. Each chain is one piece of work.
+    """
+    check_fit(fit)
+    chains, seed = whole_number("chains", chains, 2), whole_number("seed", seed, 0)
+    lengths = whole_number("warmup", warmup, 20), whole_number("draws", draws, 4)
+    check_share("acceptance", acceptance)
+    arviz, _ = _extra("arviz"), _extra("blackjax")
+    layout = fit._likelihood.parameters
+    density = _density(fit)
+    tasks = [(_start(fit, density, seed, chain), chain) for chain in range(chains)]
+    work = functools.partial(_chain, density, seed, acceptance, *lengths)
+    where = {"client": client, "checkpoint": checkpoint, "progress": progress}
+    parts = map_chunks(work, tasks, label="Sampling", **where)
+    theta, nll, diverging, energy = map(np.array, zip(*parts, strict=True))
+
+    values = dict(zip(layout.names, np.moveaxis(layout.values(theta), -1, 0), strict=True))
+    rhat = {name: float(arviz.rhat(x)) for name, x in values.items()}
+    ess = {
+        name: float(min(arviz.ess(x), arviz.ess(x, method="tail", prob=(0.05, 0.95))))
+        for name, x in values.items()
+    }
+    warnings = _on_mixing(rhat, ess, diverging) + _on_priors(fit, theta)
+    return Posterior(values, nll, diverging, energy, rhat, ess, tuple(warnings), seed)
+
+
+def _extra(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(
+            f"posteriors need {name}; install the extra from folljax's folder with "
+            'pip install ".[posterior]"'
+        ) from error
+
+
+class _Density(NamedTuple):
+    """The posterior in coordinates z that have no bounds, and about unit spread near the optimum.
+
+    A logistic curve takes `centre + root @ z` to theta. A flat prior has a `precision` of 0.
+    """
+
+    objective: Objective
+    lower: Values
+    upper: Values
+    mean: Values
+    precision: Values
+    centre: Values
+    root: Values
+
+    def theta(self, z: Theta) -> Theta:
+        return self.lower + (self.upper - self.lower) * jax.nn.sigmoid(self.centre + self.root @ z)
+
+    def log_prior(self, z: Theta) -> Float[Array, ""]:
+        logit = self.centre + self.root @ z
+        stretch = jax.nn.log_sigmoid(logit) + jax.nn.log_sigmoid(-logit)
+        return jnp.sum(stretch - self.precision * (self.theta(z) - self.mean) ** 2 / 2)
+
+    def log_posterior(self, z: Theta) -> Float[Array, ""]:
+        return self.log_prior(z) - _nll(self.objective, self.theta(z))
+
+
+@jax.custom_vjp
+def _nll(objective: Objective, theta: Theta) -> Float[Array, ""]:
+    """The nll with its gradient in forward mode, which is faster here, and is 0 at a failure."""
+    return objective.nll(theta)
+
+
+def _nll_and_gradient(objective: Objective, theta: Theta) -> tuple[Array, Array]:
+    return objective.score(theta)[:2]
+
+
+_nll.defvjp(_nll_and_gradient, lambda gradient, weight: (None, weight * gradient))
+
+
+def _density(fit: Fit) -> _Density:
+    objective, layout = fit._likelihood.objective, fit._likelihood.parameters
+    width = layout.upper - layout.lower
+    margin = 0.01 * np.minimum(width, layout.unit)
+    theta = np.clip(fit._theta, layout.lower + margin, layout.upper - margin)
+    share = (theta - layout.lower) / width
+    mean, precision = np.nan_to_num([layout.prior[0], layout.prior[1] ** -2])
+    slope = width * share * (1 - share)
+    information = objective.scores(fit._theta[None]).fisher[0] + np.diag(precision)
+    curvatures, axes = np.linalg.eigh(information * np.outer(slope, slope))
+    root = axes / np.sqrt(np.maximum(curvatures, 0) + 1)
+    centre = scipy.special.logit(share)
+    return _Density(objective, layout.lower, layout.upper, mean, precision, centre, root)
+
+
+def _start(fit: Fit, density: _Density, seed: int, chain: int) -> Values:
+    """A point further out than the posterior's draws, as R-hat needs, that can be solved."""
+    direction = np.random.default_rng([seed, chain]).standard_normal(len(density.centre))
+    zs = np.outer([2, 1, 0.3, 0.03, 0], direction)
+    shares = scipy.special.expit(density.centre + zs @ density.root.T)
+    nll = density.objective.scores(density.lower + (density.upper - density.lower) * shares).nll
+    usable = nll < fit.nll + 50 * len(direction)
+    return zs[np.argmax(usable) if usable.any() else np.argmin(nll)]
+
+
+def _chain(
+    density: _Density, seed: int, acceptance: float, warmup: int, draws: int, task: Any
+) -> tuple[Any, ...]:
+    start, chain = task
+    key = jax.random.fold_in(jax.random.key(seed), chain)
+    return jax.device_get(_run(density, start, key, acceptance, warmup, draws))
+
+
+@functools.partial(jax.jit, static_argnames=("acceptance", "warmup", "draws"))
+def _run(
+    density: _Density, start: Theta, key: Array, acceptance: float, warmup: int, draws: int
+) -> tuple[Array, ...]:
+    blackjax = _extra("blackjax")
+    adaptation = blackjax.window_adaptation(
+        blackjax.nuts,
+        density.log_posterior,
+        is_mass_matrix_diagonal=False,
+        target_acceptance_rate=acceptance,
+    )
+    warm, sampling = jax.random.split(key)
+    (state, tuned), _ = adaptation.run(warm, start, warmup)
+    kernel = blackjax.nuts(density.log_posterior, **tuned)
+
+    def step(state: Any, key: Array) -> tuple[Any, tuple[Array, ...]]:
+        state, info = kernel.step(key, state)
+        nll = density.log_prior(state.position) - state.logdensity
+        return state, (density.theta(state.position), nll, info.is_divergent, info.energy)
+
+    return jax.lax.scan(step, state, jax.random.split(sampling, draws))[1]
+
+
+def _on_mixing(rhat: dict[str, float], ess: dict[str, float], diverging: NDArray) -> list[str]:
+    warnings, least = [], _LEAST_ESS_PER_CHAIN * len(diverging)
+    if high := [f"{name} ({x:.3f})" for name, x in rhat.items() if not x <= _MOST_RHAT]:
+        warnings.append(
+            f"The chains disagree: R-hat is above {_MOST_RHAT} for {', '.join(high)}. Use more "
+            "warm-up and draws."
+        )
+    if low := [f"{name} ({x:.0f})" for name, x in ess.items() if not x >= least]:
+        warnings.append(
+            f"The effective sample size is below {least} for {', '.join(low)}. Use more draws."
+        )
+    if diverging.any():
+        warnings.append(
+            f"{diverging.sum()} of {diverging.size} trajectories diverged or met a failed solve, "
+            "so part of the posterior may be missed. Raise acceptance, or give priors."
+        )
+    return warnings
+
+
+def _on_priors(fit: Fit, theta: Values) -> list[str]:
+    layout = fit._likelihood.parameters
+    gap = np.minimum(theta - layout.lower, layout.upper - theta)
+    near = np.mean(gap < 0.02 * (layout.upper - layout.lower), axis=(0, 1)) > 0.01
+    loose = np.isin(layout.names, fit.identifiability.undetermined)
+    return [
+        f"The posterior of {layout.names[i]} depends on where its bounds lie, as it has no prior "
+        "and the data leave it open."
+        for i in np.flatnonzero(np.isnan(layout.prior[0]) & (loose | (near & layout.log)))
+    ]

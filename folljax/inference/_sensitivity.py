@@ -1,0 +1,191 @@
+"""The verb `sensitivity`."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from numpy.typing import ArrayLike
+
+from ..models._checks import unknown
+from ..simulate._arguments import whole_number
+from ..simulate._solution import SolveError
+from ._envelope import batched
+from ._noise import NOISES, Observed, Values
+from ._observer import Design, Observer, Theta
+from ._predict import spread_out
+from ._result import Fit
+from ._rows import Layout, Stages, curve_name, expected_batch, lay_out_rows
+from ._tabular import Table, Tabular, check_fit
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Tabular):
+    """How much each parameter moves each count. Arrays have axes group, stage and age.
+
+    Attributes:
+        method: "local" or "sobol".
+        groups, stages, ages: The labels of the axes.
+        indices: For "local", d log(count) / d log(parameter). For "sobol", the total index: the
+            share of the count's variance in which the parameter has a part.
+        first_order: For "sobol", the share that the parameter explains alone; otherwise empty.
+        ranges: For "sobol", the ranges that were sampled; otherwise empty.
+        warnings: Reasons for caution, as sentences.
+        seed: The seed that scrambled the Sobol sequence.
+    """
+
+    method: str
+    groups: tuple[str, ...]
+    stages: tuple[str, ...]
+    ages: Values
+    indices: dict[str, Values]
+    first_order: dict[str, Values]
+    ranges: dict[str, tuple[float, float]]
+    warnings: tuple[str, ...]
+    seed: int
+
+    def _table(self) -> Table:
+        rows = [
+            (
+                curve_name(group, stage),
+                f"{self.ages[a]:.4g}",
+                *(f"{x[g, s, a]:z.3f}" for x in self.indices.values()),
+            )
+            for g, group in enumerate(self.groups)
+            for s, stage in enumerate(self.stages)
+            for a in spread_out(self.ages, 6)
+        ]
+        local = "Local sensitivities, d log(count) / d log(parameter)"
+        heading = local if self.method == "local" else "Total Sobol indices of the counts"
+        return heading, [("stage", "age", *self.indices), *rows]
+
+
+def sensitivity(
+    fit: Fit,
+    ages: ArrayLike | None = None,
+    *,
+    stages: Stages = None,
+    method: Literal["local", "sobol"] = "local",
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    samples: int = 1024,
+    seed: int = 0,
+) -> Sensitivity:
+    """How the model's counts depend on each free parameter, other than the noise's spread.
+
+    Args:
+        fit: The result of `fit`.
+        ages, stages: By default those that were counted.
+        method: "local" for derivatives at the estimate, or "sobol" for shares of variance.
+        ranges: For "sobol": parameters vary independently, and uniformly on the scale on which they
+            are fitted. By default a range is from half to twice the estimate, or on a linear
+            scale a tenth of the range of starts either way, within the bounds.
+        samples: For "sobol": a power of 2. Each costs two solves more than there are parameters.
+        seed: For "sobol".
+    """
+    check_fit(fit)
+    if method not in ("local", "sobol"):
+        raise unknown("method", str(method), ("local", "sobol"))
+    if ranges and method == "local":
+        raise ValueError("ranges have no effect on local sensitivities; add method='sobol'")
+    seed, layout = whole_number("seed", seed, 0), fit._likelihood.parameters
+    rows = lay_out_rows(fit, np.unique(fit.counts.age) if ages is None else ages, stages)
+    entries = [i for i, a in enumerate(layout.addresses) if a != fit._likelihood.noise.spread]
+    if not entries:
+        raise ValueError("only the noise's spread is free in this fit, and it moves no count")
+
+    def named(table: Values) -> dict[str, Values]:
+        return {layout.names[i]: x.reshape(rows.shape) for i, x in zip(entries, table, strict=True)}
+
+    if method == "local":
+        slopes = linearise(fit, rows)[0] * np.where(layout.log, 1.0, fit._theta)
+        return Sensitivity(method, *rows[:3], named(slopes.T[entries]), {}, {}, (), seed)
+    box = _box(fit, ranges or {})
+    total, first = _sobol(fit, rows, box, entries, samples, seed)
+    lower, upper = layout.values(box).tolist()
+    used = {layout.names[i]: (lower[i], upper[i]) for i in entries}
+    rough = np.any(first > total + 0.05) or np.any(first < -0.05)
+    warnings = ("The indices are uncertain by 0.05 or more; use more samples.",) if rough else ()
+    return Sensitivity(method, *rows[:3], named(total), named(first), used, warnings, seed)
+
+
+def _box(fit: Fit, ranges: Mapping[str, tuple[float, float]]) -> Values:
+    layout = fit._likelihood.parameters
+    reach = np.where(layout.log, math.log(2), layout.unit / 2)
+    box = np.clip([fit._theta - reach, fit._theta + reach], layout.lower, layout.upper)
+    for name, ends in ranges.items():
+        i = layout.index(name)
+        if np.shape(ends) != (2,) or not (0 if layout.log[i] else -math.inf) < ends[0] < ends[1]:
+            raise ValueError(
+                f"the range of {name} must be a rising pair, above 0 on a log scale, got {ends!r}"
+            )
+        for end in ends:
+            fit._likelihood._check_fixed(layout.addresses[i], end)
+        box[:, i] = np.log(ends) if layout.log[i] else ends
+    return box
+
+
+def _sobol(
+    fit: Fit, rows: Layout, box: Values, entries: list[int], samples: int, seed: int
+) -> tuple[Values, Values]:
+    """Total and first-order indices, with axes parameter and row."""
+    from scipy.stats import qmc, sobol_indices
+
+    if whole_number("samples", samples, 2) & (samples - 1):
+        raise ValueError(f"samples must be a power of 2, such as 1024, got {samples}")
+    objective, size = fit._likelihood.objective, box.shape[1]
+    shares = qmc.Sobol(2 * size, seed=seed).random(samples)  # pyright: ignore[reportCallIssue]
+    a, b = (box[0] + part * (box[1] - box[0]) for part in np.hsplit(shares, 2))
+    points = np.vstack([a, b, *(np.where(np.arange(size) == i, b, a) for i in entries)])
+    counts = batched(expected_batch, objective.batch, objective.observer, rows.design)(points)
+    if failed := np.isnan(counts).any(axis=1).sum():
+        raise SolveError(
+            f"{failed} of {len(points)} samples could not be solved; narrow the ranges."
+        )
+    counts = counts[:, : math.prod(rows.shape)].reshape(-1, samples, math.prod(rows.shape))
+    counts = counts.transpose(0, 2, 1)
+    total, first = np.zeros((2, len(entries), counts.shape[1]))
+    # A count that nothing moves, such as an empty stage, has no variance to share out.
+    for row in np.flatnonzero(np.ptp(counts, axis=(0, 2)) > 1e-9 * counts.max(axis=(0, 2))):
+        # SciPy squeezes its results, and fails on a single number, so the row goes in twice.
+        twice = counts[:, [row, row]]
+        found = sobol_indices(func={"f_A": twice[0], "f_B": twice[1], "f_AB": twice[2:]}, n=samples)
+        total[:, row], first[:, row] = found.total_order[0], found.first_order[0]
+    return total, first
+
+
+def linearise(fit: Fit, rows: Layout) -> tuple[Values, Values]:
+    """The slopes of the log counts by theta, and the Fisher matrix of one animal.
+
+    The first has a row for each of `rows`, and the second leading axes for group and age.
+    """
+    groups, _, ages = rows.shape
+    animal = np.broadcast_to(np.arange(groups * ages).reshape(groups, 1, ages), rows.shape).ravel()
+    ones = np.ones(len(animal))
+    data: Any = (ones, ones, np.nan * ones, animal)
+    observer = fit._likelihood.objective.observer
+    parts = _slopes(observer, fit._theta, rows.design, Observed(*data), fit.noise)
+    slopes, features, weights = jax.device_get(parts)
+    if not np.isfinite(slopes).all():
+        raise SolveError("The fitted model could not be solved at these ages; try earlier ones.")
+    features = features.reshape(-1, *rows.shape, slopes.shape[1])
+    weighted = features * weights.reshape(-1, *rows.shape, 1)
+    return slopes, np.einsum("kgsai,kgsaj->gaij", weighted, features)
+
+
+@functools.partial(jax.jit, static_argnames="noise")
+def _slopes(
+    observer: Observer, theta: Theta, design: Design, data: Observed, noise: str
+) -> tuple[Array, Array, Array]:
+    def parts(theta: Theta) -> tuple[tuple[Array, Array], Array]:
+        mean, spread = observer.expected(theta, design)
+        pairs = zip(*NOISES[noise].information(data, mean, spread), strict=True)
+        features, weights = map(jnp.concatenate, pairs)
+        return (jnp.log(mean), features), weights
+
+    (slopes, features), weights = jax.jacfwd(parts, has_aux=True)(theta)
+    return slopes, features, weights

@@ -1,0 +1,124 @@
+"""Synthetic fits with closed-form answers. They share shapes, so that few programs are compiled."""
+
+import dataclasses
+import functools
+import json
+
+import jax.numpy as jnp
+import numpy as np
+from scipy import optimize, special, stats
+
+import folljax as fj
+from folljax.inference._noise import NOISES, Lognormal
+
+Z = stats.norm.ppf(0.975)
+AGES = np.repeat([0.0, 10, 20, 30, 40, 50], 4)
+POOL = fj.Compartments(x0=5e5, f0=0.3, K10=3e-4, f=0, g=1, a=1)
+FREE = ["x0", "f0", "K10"]
+
+
+def growing(t, x0, f0, K10):
+    """In the limit, y (1 + K10 y) = f0 x and dx/dt = -y, which Wright's omega function solves."""
+    y0 = 2 * f0 * x0 / (1 + np.sqrt(1 + 4 * K10 * f0 * x0))
+    if K10 == 0:
+        return y0 * np.exp(-f0 * t)
+    return special.wrightomega(np.log(2 * K10 * y0) + 2 * K10 * y0 - f0 * t) / (2 * K10)
+
+
+def pool(t, x0, f0, K10):
+    y = growing(t, x0, f0, K10)
+    return y * (1 + K10 * y) / f0
+
+
+def pool_counts(seed=0, ages=AGES, sigma=0.3, x0=5e5, f0=0.3, K10=3e-4):
+    """Without a seed, the scatter is balanced at each age, so that the truth fits best."""
+    normals = np.random.default_rng(seed).standard_normal(len(ages))
+    scatter = np.exp(
+        sigma * (np.resize([-1.3, -0.4, 0.4, 1.3], len(ages)) if seed is None else normals)
+    )
+    return fj.Counts(age=ages, count=pool(ages, x0, f0, K10) * scatter, source="synthetic")
+
+
+def fit_pool(counts, free=FREE, model=POOL, **options):
+    return fj.fit(model, counts, free, noise="lognormal", method="limit", progress=False, **options)
+
+
+@functools.cache
+def pool_fit():
+    return fit_pool(pool_counts())
+
+
+@functools.cache
+def ridge_fit():
+    """Feedback so strong that only f0 / K10 matters."""
+    return fit_pool(pool_counts(None, f0=1500.0, K10=3.0, sigma=0.1))
+
+
+def pool_nll(counts, theta):
+    x0, f0, K10, sigma = np.exp(theta)
+    return -stats.lognorm.logpdf(counts.count, sigma, scale=pool(counts.age, x0, f0, K10)).sum()
+
+
+def extremes(fit, function):
+    """By SciPy, the range of a function of (x0, f0, K10, sigma) over the 95% likelihood region."""
+    start = np.log(list(fit.estimates.values()))
+    room = {"type": "ineq", "fun": lambda x: fit.nll + Z**2 / 2 - pool_nll(fit.counts, x)}
+    ends = [
+        optimize.minimize(
+            lambda x, sign=sign: sign * np.log(function(*np.exp(x))),
+            start,
+            constraints=room,
+            bounds=optimize.Bounds(start - 2, start + 2),
+            method="SLSQP",
+            tol=1e-10,
+        ).x
+        for sign in (1, -1)
+    ]
+    return [function(*np.exp(x)) for x in ends]
+
+
+class Walled(Lognormal):
+    """Stands in for a solver that fails where the first row's value is 1,100 to 5,000."""
+
+    def nll(self, data, mean, spread):
+        failed = (mean[0] > 1100) & (mean[0] < 5000)
+        return super().nll(data, mean * jnp.where(failed, jnp.nan, 1.0), spread)
+
+
+def decay_fit(monkeypatch, x0=100.0, rate=0.05, free=("x0", "f0")):
+    """Plain decay with a known sigma of 0.3: a straight line in the logarithms."""
+    monkeypatch.setitem(NOISES, "walled", Walled())
+    scatter = np.tile([-0.3, -0.1, 0.1, 0.3], 6)
+    counts = fj.Counts(age=AGES, count=x0 * np.exp(scatter - rate * AGES), source="synthetic")
+    model = fj.Compartments(x0=x0, f0=0.05, f=0, g=1)
+    return fj.fit(model, counts, free, noise="walled", method="limit", fixed={"sigma": 0.3})
+
+
+STAGED = fj.Compartments(
+    x0=50, f0=0.05, eps=0.1, f=[3, 1, 0], g=[1, 1, 2], stages=["small", "medium", "large"]
+)
+
+
+def grouped_counts():
+    ages = AGES[:12]
+    scatter = np.random.default_rng(1).lognormal(0, 0.3, (2, 12))
+    wild, mutant = (
+        fj.Counts(age=ages, count=500 * np.exp(-f0 * ages) * noise, group=name, source="synthetic")
+        for name, f0, noise in zip(["+/+", "<ko>"], [0.05, 0.07], scatter, strict=True)
+    )
+    return wild + mutant
+
+
+@functools.cache
+def grouped_fit():
+    """Plain decay at its own rate in each group: a regression with two slopes."""
+    free = {"x0": None, "f0": fj.Free(per_group=True)}
+    return fit_pool(grouped_counts(), free, STAGED, fixed={"sigma": 0.3})
+
+
+def regressors(age, group):
+    return np.column_stack([np.ones_like(age), -age * (group == "+/+"), -age * (group == "<ko>")])
+
+
+def as_json(result):
+    return json.loads(json.dumps(dataclasses.asdict(result), default=np.ndarray.tolist))
