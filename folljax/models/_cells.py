@@ -17,8 +17,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ._chain import WEIGHTS, _bernoulli
+from ._checks import upper_limit
 from ._coefficients import Coefficient, panel_ends, values_at
-from ._table import in_range
+from ._table import Table, in_range
 
 AtNodes = Float[Array, "panels nodes"]
 
@@ -44,35 +45,35 @@ def cell_values(
     nodes = ends[:-1, None] + widths[:, None] * _NODES
     at = {name: _checked(name, value, nodes) for name, value in coefficients.items()}
 
-    def per_cell(panels: Float[Array, " panels"]) -> Float[Array, " cells"]:
-        return jax.ops.segment_sum(panels, cell, cells, indices_are_sorted=True)
-
-    def average(name: str, measure: AtNodes) -> Float[Array, " cells"]:
-        if isinstance(coefficients[name], jax.Array):
-            return jnp.broadcast_to(at[name][0, 0], (cells,))
-        return per_cell(jnp.sum(measure * at[name], 1)) / per_cell(jnp.sum(measure, 1))
-
-    exposures, masses = _steady_panels(at["f"], at["g"], widths)
-    exposure = per_cell(exposures)
-    before = (jnp.cumsum(exposures) - exposures) - (jnp.cumsum(exposure) - exposure)[cell]
-    masses = masses * jnp.exp(-before)[:, None]
-    # That is (1 - exp(-E)) / (E M), in a form that holds at E = 0.
-    f = 1 / ((_bernoulli(exposure) + exposure) * per_cell(jnp.sum(masses, 1)))
-
+    f, g = (jnp.broadcast_to(at[name], nodes.shape) for name in "fg")
+    exposures, masses = _steady_panels(f, g, widths)
+    before = jnp.cumsum(exposures) - exposures
+    first = jax.ops.segment_min(jnp.arange(len(cell)), cell, cells, indices_are_sorted=True)
+    masses = masses * jnp.exp(before[first[cell]] - before)[:, None]
+    lengths = widths[:, None] * _WEIGHTS
     # K1 stretches the time to cross a cell, and K2 the exposure, so those are their measures.
-    times = widths[:, None] * _WEIGHTS / at["f"]
-    risks = times * jnp.where(exposure[cell, None] > 1e-100, at["g"], 1.0)
-    return {
-        "f": f,
-        "g": f * exposure,
-        "K1": average("K1", times),
-        "K2": average("K2", risks),
-        **{name: average(name, masses) for name in WEIGHTS},
-        "x": per_cell(widths * jnp.sum(_WEIGHTS * at["x"], 1)),
-    }
+    measures = {"K1": lengths / f, "K2": lengths * (g + 1e-30) / f, "x": lengths}
+    measures |= dict.fromkeys(WEIGHTS, masses)
+    varying = [name for name in measures if at[name].ndim]
+
+    # All sums are taken at once, which compiles faster.
+    terms = [lengths * g / f, masses]
+    terms += [term for name in varying for term in (measures[name] * at[name], measures[name])]
+    sums = jax.ops.segment_sum(jnp.stack(terms, 1).sum(2), cell, cells, indices_are_sorted=True)
+    exposure, mass, *rest = sums.T
+    values = {name: jnp.broadcast_to(at[name], cells) for name in measures if name not in varying}
+    values |= {name: rest[2 * i] / rest[2 * i + 1] for i, name in enumerate(varying)}
+    # That is (1 - exp(-E)) / (E M), in a form that holds at E = 0.
+    crossing = 1 / ((_bernoulli(exposure) + exposure) * mass)
+    return values | {"f": crossing, "g": crossing * exposure, "x": values["x"] * jnp.diff(edges)}
 
 
-def _checked(name: str, coefficient: Coefficient, nodes: AtNodes) -> AtNodes:
+def _checked(name: str, coefficient: Coefficient, nodes: AtNodes) -> Float[Array, "..."]:
+    """The values at the nodes, or the one value of a constant."""
+    if isinstance(coefficient, jax.Array):
+        return jnp.where(in_range(name, coefficient), coefficient, jnp.nan)
+    if isinstance(coefficient, Table) and name != "f" and coefficient.ceiling <= upper_limit(name):
+        return coefficient(nodes)
     values = values_at(coefficient, jnp.append(nodes, jnp.array([0.0, 1.0])))
     valid = jnp.all(in_range(name, values))
     return jnp.where(valid, 1.0, jnp.nan) * values[:-2].reshape(nodes.shape)
@@ -85,7 +86,7 @@ def _steady_panels(
     hazard = widths[:, None] * g / f
     exposures, running = jnp.sum(_WEIGHTS * hazard, 1), hazard @ _RUNNING.T
     least = lax.stop_gradient(jnp.min(running, 1, keepdims=True))
-    shape = _WEIGHTS * jnp.exp(least - running) / f
+    shape = jnp.exp(least - running) * _WEIGHTS / f
     # Nodes miss a density that dies out within the panel. There, the scale follows from the
     # balance: all that does not pass on is lost to atresia.
     steep = exposures[:, None] > 1

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.core import eval_context
 from jaxtyping import Array, Float
 
 from ._checks import as_floats, check_range, is_traced
@@ -55,7 +56,7 @@ def check(name: str, module: eqx.Module) -> None:
     if is_traced(module):
         return
     try:
-        with jax.core.eval_context():
+        with eval_context():
             values = np.asarray(values_at(module, SCAN))
     except (TypeError, ValueError, IndexError) as error:
         raise ValueError(

@@ -1,6 +1,7 @@
 """The model with continuous maturity: section 2 of the paper."""
 
 import copy
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ._cells import cell_values
-from ._chain import WEIGHTS, _bernoulli
+from ._chain import WEIGHTS, Chain, _bernoulli
 from ._checks import as_floats, is_traced, unknown
 from ._coefficients import Coefficient, check, stored, values_at
 from ._compartments import Compartments
@@ -146,8 +147,8 @@ class Continuum(Model):
         return Compartments(**pool, **self._as_stages(), events=events, t0=self.t0)
 
     def _as_stages(self) -> dict[str, Any]:
-        stages = self._per_stage()
-        stages["f"] = stages["f"] * _bernoulli(stages["g"] / stages["f"])
+        stages: dict[str, Any] = self._per_stage()
+        stages["f"] = _passing(stages["f"], stages["g"])
         active = self._feedbacks()
         for name in WEIGHTS:
             # An average of ones can exceed 1 by rounding.
@@ -188,6 +189,14 @@ class Continuum(Model):
     def _per_stage(self) -> dict[str, Float[Array, " d"]]:
         return cell_values({name: getattr(self, name) for name in GROWING}, self.edges)
 
+    def _chain(self, feedbacks: Sequence[str]) -> tuple[Chain, Float[Array, " n"]]:
+        chain, start = super()._chain(feedbacks)
+        if self.order == 2 or {"w1", "w2"} & set(feedbacks):
+            return chain, start
+        # The cells' rates are then fixed, and a step is several times cheaper without their exp.
+        f = jnp.concatenate([chain.f[:1], _passing(chain.f[1:], chain.g[1:])])
+        return dataclasses.replace(chain, f=f, order=0), start
+
     def _select(self, label: str) -> Float[np.ndarray, " d"]:
         return self._grid.shares(label)
 
@@ -209,6 +218,11 @@ class Continuum(Model):
 
     def _ordered(self, events: tuple[Event, ...]) -> tuple[Event, ...]:
         return super()._ordered(tuple(map(_with_stored_functions, events)))
+
+
+def _passing(f: Float[Array, " d"], g: Float[Array, " d"]) -> Float[Array, " d"]:
+    """The rate at which a cell passes follicles on, in the absence of feedback."""
+    return f * _bernoulli(g / f)
 
 
 def _with_stored_functions(event: Event) -> Event:

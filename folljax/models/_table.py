@@ -87,7 +87,7 @@ def tabulate(name: str, function: Callable[[Any], Any]) -> Table:
 
 
 def _sampler(name: str, function: Callable[[Any], Any]) -> tuple[Sampler, Any]:
-    """The quickest way to call `function` on a NumPy vector, and its values on `SCAN`."""
+    """The quickest way to call `function` on a NumPy vector, and a scan of its values."""
 
     def in_blocks(call: Sampler) -> Sampler:
         def sample(points: np.ndarray) -> Any:
@@ -116,7 +116,9 @@ def _sampler(name: str, function: Callable[[Any], Any]) -> tuple[Sampler, Any]:
         # Whatever is really wrong with the function is raised by the last way.
         with contextlib.suppress(Exception):
             return sample, sample(SCAN)
-    return one_by_one, one_by_one(SCAN)
+    # Each call with traced values adds to the program, so those get fewer.
+    few = one_by_one(PANELS)
+    return one_by_one, few if is_traced(few) else one_by_one(SCAN)
 
 
 def _concrete_table(name: str, unchecked: Sampler, scan: np.ndarray) -> Table:
@@ -173,12 +175,12 @@ def _traced_table(name: str, function: Sampler, sample: Sampler, scan: Array) ->
         breaks = jnp.pad(breaks, (_BLOCK - _CORNERS, 0))
         edges = jnp.sort(jnp.concatenate([PANELS, breaks]))
         values = traced(_within(edges, _NODES))
-    except (TypeError, ValueError, IndexError):
+    except Exception:
         # It mixes traced values with NumPy or `if`, and so can only be called at fixed points.
         breaks, edges = jnp.zeros(0), jnp.asarray(PANELS)
         values = jnp.reshape(sample(_within(PANELS, _NODES).ravel()), (-1, len(_NODES)))
     valid = jnp.all(in_range(name, scan)) & jnp.all(in_range(name, values))
-    powers = jnp.where(valid, 1.0, jnp.nan) * values @ _TO_POWERS
+    powers = jnp.where(valid, 1.0, jnp.nan) * (values @ _TO_POWERS)
     return Table(breaks, edges, powers, upper_limit(name))
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-import jax
 import numpy as np
+from jax.core import eval_context
 from jaxtyping import ArrayLike
 
 from ._coefficients import values_at
@@ -27,7 +27,7 @@ def bonnet_compartments(
             distribution, so the default is the upwind form of the PDE, f_i = f(i/d) d.
     """
     number = np.arange(1, stages + 1)
-    with jax.core.eval_context():
+    with eval_context():
         f = np.asarray(values_at(TwoBumps(), number / stages))
     f = f / stages if as_printed else f * stages
     return Compartments(

@@ -90,7 +90,7 @@ def exact_limit(model: Continuum, ts: Times, *, maturity: ArrayLike | None = Non
 
 
 class _Characteristics:
-    """The time that a follicle takes to reach a maturity at eps = 1, and its exposure to atresia."""
+    """A follicle's time to reach a maturity at eps = 1, and its exposure to atresia by then."""
 
     def __init__(self, model: Continuum, verb: str) -> None:
         check_model(model, verb)
