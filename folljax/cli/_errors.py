@@ -49,7 +49,7 @@ def _explain(error: Any) -> tuple[str, int]:
     # Typer's usage errors have a different base class from one release to the next.
     if hasattr(error, "format_message"):
         path = error.ctx.command_path if getattr(error, "ctx", None) else "folljax"
-        return f"{error.format_message()} See `{path} --help`.", BAD_INPUT
+        return f"{error.format_message().rstrip('.')} (see `{path} --help`)", BAD_INPUT
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}", BAD_INPUT
     if isinstance(error, ValueError | OSError):

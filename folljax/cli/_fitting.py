@@ -63,6 +63,8 @@ def _introduce(study: "Study", assumptions: list[str]) -> None:
     say_list("Reading the table", counts.notes)
     say_list("Assumptions", assumptions)
     say()
+    say("Fitting. The first fit of a model includes compiling it.")
+    say()
 
 
 def _save(

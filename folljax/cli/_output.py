@@ -28,6 +28,10 @@ def check_out(out: Path | None, overwrite: bool) -> None:
         if out.exists() and not out.is_dir():
             raise NotADirectoryError(f"{out} is a file; give --out the name of a folder")
         require_free(out, overwrite=overwrite)
+        if overwrite:
+            from ..io._results import require_replaceable
+
+            require_replaceable(out)
     target = (out or Path()).absolute()
     existing = next(folder for folder in (target, *target.parents) if folder.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
@@ -35,7 +39,7 @@ def check_out(out: Path | None, overwrite: bool) -> None:
 
 
 def out_folder(out: Path | None, stem: str) -> Path:
-    """`out`, or the first of `stem`, `stem-2` and so on that is not taken. Ask just before saving."""
+    """`out`, or the first free name of `stem`, `stem-2` and so on. Ask just before saving."""
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
     return out or next(Path(name) for name in names if not os.path.lexists(name))
 

@@ -35,7 +35,7 @@ Seed = Annotated[
 
 
 def study_from(path: Path, arguments: Mapping[str, Any]) -> "Study":
-    """The study in a TOML file, or the default one for a table, with a command's options applied."""
+    """The study in a TOML file, or a table's default one, with a command's options applied."""
     from ..io._study import Study
 
     options = reader_options(arguments)

@@ -72,6 +72,10 @@ def default_model(counts: Counts) -> Default:
         + ("K10 stands for K10/g." if with_pool else "x0 and any f are relative to it."),
         "Counts are taken as they are, with no correction for sections that were not counted.",
     ]
+    if counts.age.min() > counts.age.max() / 4:
+        assumptions.append(
+            f"Nothing was counted before age {counts.age.min():g}, so x0 is an extrapolation."
+        )
     model = {
         "type": stages.model["type"],
         "method": "limit" if limit else "rescaled",
@@ -86,6 +90,22 @@ def default_model(counts: Counts) -> Default:
         "a": 1.0,
     }
     return Default(model, ["x0", "f0", "K10", *["g"] * free_g, *stages.free], assumptions)
+
+
+def on_sections(counts: Counts) -> list[str]:
+    """A warning if even the youngest animals show fewer quiescent follicles than growing ones."""
+    first = counts[counts.age == counts.age.min()]
+    means = {label: first.count[first.stage == label].mean() for label in first.stages}
+    pool = [mean for label, mean in means.items() if label in _POOL]
+    growing = sum(m for label, m in means.items() if not {*_POOL, "total"} & set(label.split("+")))
+    if not pool or pool[0] >= growing:
+        return []
+    return [
+        f"The youngest animals have fewer primordial follicles ({pool[0]:.3g}) than growing ones "
+        f"({growing:.3g}). If only some sections were counted, large follicles are overcounted, "
+        "and even the estimates with small errors say little about the whole ovary; give each "
+        'stage its fraction, as "sampling.primordial" and so on under [fit.fixed] in a study file.'
+    ]
 
 
 def _decline(counts: Counts, floor: float) -> tuple[float, float]:

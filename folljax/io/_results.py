@@ -6,14 +6,11 @@ import json
 import platform
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import jax.numpy as jnp
-import numpy as np
+from typing import Any
 
 from .. import __version__
 from ..inference._result import Fit
-from ..simulate._solution import Solution
+from ._array_record import ARRAYS, read_arrays, write_arrays
 from ._files import PathLike, atomic_directory, write_csv, write_file
 from ._fit_record import counts_record, fit_from, fit_record, strict, study_of
 from ._schema import FORMAT, check_format
@@ -21,17 +18,13 @@ from ._study import Study, write_counts
 from ._template import study_text
 from ._units import units_of
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-RECORD, ARRAYS = "result.json", "arrays.nc"
+RECORD = "result.json"
 # All that a result may put in its folder. What a later one does not write again is stale.
 OWNED = (
     *(RECORD, ARRAYS, "study.toml", "counts.csv", "estimates.csv", "fitted.csv"),
     *("trajectories.csv", "fit.png", "trajectories.png"),
 )
 _PACKAGES = ("jax", "jaxlib", "equinox", "diffrax", "optax", "numpy", "scipy", "xarray")
-_MOST_COLUMNS = 200
 
 
 def save(
@@ -40,7 +33,8 @@ def save(
     """Save a result as a folder of JSON, CSV and netCDF files, all at once or not at all.
 
     Args:
-        result: A `Fit` or a `Solution`, or an `xarray.Dataset` or anything with `to_xarray`.
+        result: A `Fit`, a `Solution` or the paths from `sample`. An `xarray.Dataset`, or anything
+            else with `to_xarray`, is saved too and loads as a dataset.
         path: The folder.
         study: The study that gave the result, to be kept with it. A `Fit` holds all that is
             needed to repeat it, so there this adds only where it came from.
@@ -72,11 +66,13 @@ def saving(
         counts = study.counts
     assumptions = () if study is None else study.assumptions
 
+    if overwrite:
+        require_replaceable(path)
     with atomic_directory(path, overwrite=overwrite, owned=OWNED) as folder:
         if isinstance(result, Fit):
             kind, seed, content = "fit", result.seed, _write_fit(result, folder)
         else:
-            kind, content = _write_arrays(result, folder)
+            kind, content = write_arrays(result, folder)
             random = study is not None and study._spec.model.method == "stochastic"
             seed = study._spec.simulate.seed if study is not None and random else None
         record = {
@@ -99,18 +95,23 @@ def saving(
         yield folder
 
 
+def require_replaceable(path: PathLike) -> None:
+    """Refuse to overwrite a file of the user's own, such as their counts.csv, with a result's."""
+    taken = [name for name in OWNED if (Path(path) / name).exists()]
+    if taken and RECORD not in taken:
+        raise FileExistsError(
+            f"{Path(path) / taken[0]} is not part of an earlier result, and saving here would "
+            "replace it; choose another folder"
+        )
+
+
 def load(path: PathLike) -> Any:
-    """The `Fit`, `Solution` or `xarray.Dataset` in a folder that `save` or a command wrote."""
+    """The result in a folder that `save` or a command wrote."""
     record, file = read_record(path), _record_file(path)
     try:
         if record["kind"] == "fit":
             return fit_from(record)
-        if record["kind"] not in ("solution", "dataset"):
-            raise ValueError(f"this folljax knows no result of the kind {record['kind']!r}")
-        import xarray as xr
-
-        arrays = xr.load_dataset(file.with_name(ARRAYS), engine="scipy")
-        return _solution(arrays, record["solution"]) if record["kind"] == "solution" else arrays
+        return read_arrays(record["kind"], record[record["kind"]], file.parent)
     except KeyError as error:
         raise ValueError(f"{file} cannot be loaded: {error} is missing") from None
     except (AttributeError, IndexError, TypeError, ValueError) as error:
@@ -149,52 +150,6 @@ def _write_fit(fit: Fit, folder: Path) -> dict[str, Any]:
     }
     write_csv(folder / "fitted.csv", rows | {"fitted": fit.fitted, "residual": fit.residuals})
     return fit_record(fit)
-
-
-def _write_arrays(result: Any, folder: Path) -> tuple[str, dict[str, Any]]:
-    import xarray as xr
-
-    arrays = result.to_xarray() if hasattr(result, "to_xarray") else result
-    if not isinstance(arrays, xr.Dataset):
-        raise ValueError(
-            f"result must be a Fit, a Solution or an xarray.Dataset, got {type(result).__name__}"
-        )
-    _as_netcdf3(arrays).to_netcdf(folder / ARRAYS, engine="scipy")
-    if not isinstance(result, Solution):
-        return "dataset", {}
-    growing = np.asarray(result.growing)
-    columns = {"age": result.ts, "quiescent": result.quiescent, "growing": growing.sum(axis=1)}
-    columns |= {"activation": result.activation, "exit": result.exit}
-    if growing.shape[1] <= _MOST_COLUMNS:
-        labels = result.stages or range(1, growing.shape[1] + 1)
-        columns |= {f"growing.{label}": growing[:, i] for i, label in enumerate(labels)}
-    write_csv(folder / "trajectories.csv", {k: np.asarray(v) for k, v in columns.items()})
-    return "solution", {
-        k: getattr(result, k) for k in ("ok", "steps", "rejected", "stages", "edges")
-    }
-
-
-def _as_netcdf3(arrays: "xr.Dataset") -> "xr.Dataset":
-    """netCDF 3 has no 64-bit integers. A float holds any count exactly."""
-    wide = {
-        name: values.astype(float)
-        for name, values in arrays.data_vars.items()
-        if values.dtype.kind in "iu" and values.size and np.abs(values).max() >= 2**31
-    }
-    return arrays.assign(wide)
-
-
-def _solution(arrays: "xr.Dataset", saved: dict[str, Any]) -> Solution:
-    plain = ("quiescent", "growing", "activation", "exit")
-    atresia = np.column_stack([arrays["quiescent_atresia"], arrays["atresia"]])
-    return Solution(
-        ts=jnp.asarray(arrays["time"].values, float),
-        **{name: jnp.asarray(arrays[name].values, float) for name in plain},
-        **{name: jnp.asarray(saved[name]) for name in ("ok", "steps", "rejected")},
-        atresia=jnp.asarray(atresia, float),
-        edges=None if saved["edges"] is None else jnp.asarray(saved["edges"]),
-        stages=tuple(saved["stages"]),
-    )
 
 
 def _versions() -> dict[str, str]:

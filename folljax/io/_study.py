@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inference._counts import Counts
-from ._default_model import default_model
+from ._default_model import default_model, on_sections
 from ._files import PathLike, require_free, write_csv, write_file
 from ._schema import FORMAT, FitSpec, StudySpec, check_format, nearest, validate
 from ._tables import read_counts
@@ -153,7 +153,7 @@ class Study:
         from ..inference._fit import fit
 
         with self._blame("fit"):
-            return fit(
+            result = fit(
                 model,
                 counts,
                 free_of(how),
@@ -163,6 +163,10 @@ class Study:
                 checkpoint=checkpoint,
                 progress=progress,
             )
+        sampled = any(name.startswith("sampling.") for name in (*how.free, *how.fixed))
+        if not sampled and (cautions := on_sections(counts)):
+            return dataclasses.replace(result, warnings=(*result.warnings, *cautions))
+        return result
 
     def simulate(self, ages: ArrayLike | None = None, *, group: str | None = None) -> Any:
         """Run `solve`, `solve_limit` or `sample`, as the study's method says.
@@ -179,12 +183,9 @@ class Study:
             if method != "stochastic":
                 verb = solve_limit if method == "limit" else solve
                 return verb(model, times, rtol=self._spec.fit.rtol, atol=self._spec.fit.atol)
-            import jax
-
             from ..simulate._sample import sample
 
-            stages = getattr(model, "to_compartments", lambda: model)()
-            return sample(stages, times, key=jax.random.key(how.seed), paths=how.paths)
+            return sample(model, times, key=how.seed, paths=how.paths)
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a commented study file. Counts that have no file go into a CSV file beside it."""
@@ -193,7 +194,9 @@ class Study:
         if self._spec.data.file is not None:
             file = self._file.resolve()
             with contextlib.suppress(ValueError):  # On another drive there is no relative path.
-                file = Path(os.path.relpath(file, target.resolve().parent))
+                folder = target.resolve().parent
+                if os.path.commonpath([file, folder]) != file.anchor:
+                    file = Path(os.path.relpath(file, folder))
             given["data"]["file"] = file.as_posix()
         elif self._counts is not None:
             table = target.with_name(f"{target.stem}-counts.csv")

@@ -130,9 +130,21 @@ def fitted_curves(fit: Fit) -> tuple[Values, Values]:
     """Ages, and the model's value at them by group, stage and age."""
     counts = fit.counts
     ages = np.linspace(fit._setup.model.t0, counts.age.max(), _CURVE_POINTS)
-    group, stage, age = np.meshgrid(counts.groups, counts.stages, ages, indexing="ij")
-    design = fit._likelihood.design(age.ravel(), stage.ravel(), group.ravel())
-    return ages, fit._likelihood.expected(fit._theta, design)[0].reshape(age.shape)
+    likelihood, theta = fit._likelihood, fit._theta
+    design = likelihood.objective.design
+    # Many small solves in the shape of the counts cost less than compiling for another shape.
+    width, rows = len(design.ages), len(design.age)
+    group, label, age = np.indices((len(counts.groups), len(counts.stages), width)).reshape(3, -1)
+    blocks = np.resize(np.arange(len(age)), (-(-len(age) // rows), rows))
+    parts = []
+    for some in np.pad(ages, (0, -len(ages) % width), mode="edge").reshape(-1, width):
+        designs = (
+            design._replace(ages=some, age=age[i], label=label[i], group=group[i]) for i in blocks
+        )
+        means = np.concatenate([likelihood.expected(theta, d)[0] for d in designs])
+        parts.append(means[: len(age)].reshape(len(counts.groups), -1, width))
+    labels = np.searchsorted(np.unique(counts.stage), counts.stages)
+    return ages, np.concatenate(parts, axis=-1)[:, labels, : len(ages)]
 
 
 def _plot_density(ax: Axes, ages: Values, growing: Values, edges: Values, unit: str) -> None:

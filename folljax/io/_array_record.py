@@ -1,0 +1,105 @@
+"""Results that are mostly arrays, to and from netCDF."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..simulate._sample import Paths
+from ..simulate._solution import Solution
+from ._files import write_csv
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ARRAYS = "arrays.nc"
+_MOST_COLUMNS = 200
+
+
+def write_arrays(result: Any, folder: Path) -> tuple[str, dict[str, Any]]:
+    """Write the arrays, and return the result's kind and what its record must hold beside them."""
+    import xarray as xr
+
+    if isinstance(result, Paths):
+        arrays = _paths_dataset(result)
+    else:
+        arrays = result.to_xarray() if hasattr(result, "to_xarray") else result
+    if not isinstance(arrays, xr.Dataset):
+        raise ValueError(
+            "result must be a Fit, a Solution, sampled paths or an xarray.Dataset, got "
+            f"{type(result).__name__}"
+        )
+    _as_netcdf3(arrays).to_netcdf(folder / ARRAYS, engine="scipy")
+    if isinstance(result, Solution):
+        _write_trajectories(arrays, result.stages, folder)
+        names = ("ok", "steps", "rejected", "stages", "edges")
+        return "solution", {name: getattr(result, name) for name in names}
+    if isinstance(result, Paths):
+        _write_trajectories(arrays.mean("path", skipna=False), result.stages, folder)
+        key = {"key": jax.random.key_data(result.key), "generator": jax.random.key_impl(result.key)}
+        return "paths", {"eps": result.eps, "stages": result.stages, **key}
+    return "dataset", {}
+
+
+def read_arrays(kind: str, saved: dict[str, Any], folder: Path) -> Any:
+    """Undo `write_arrays`."""
+    import xarray as xr
+
+    if kind not in ("solution", "paths", "dataset"):
+        raise ValueError(f"this folljax knows no result of the kind {kind!r}")
+    arrays = xr.load_dataset(folder / ARRAYS, engine="scipy")
+    if kind == "dataset":
+        return arrays
+
+    def floats(*names: str) -> dict[str, Any]:
+        return {name: jnp.asarray(arrays[name].values, float) for name in names}
+
+    ts, stages = floats("time")["time"], tuple(saved["stages"])
+    if kind == "paths":
+        key = jax.random.wrap_key_data(np.array(saved["key"], np.uint32), impl=saved["generator"])
+        ok, eps = jnp.asarray(arrays["ok"].values), jnp.asarray(saved["eps"])
+        return Paths(ts, **floats("quiescent", "growing"), ok=ok, eps=eps, key=key, stages=stages)
+    return Solution(
+        ts=ts,
+        **floats("quiescent", "growing", "activation", "exit"),
+        **{name: jnp.asarray(saved[name]) for name in ("ok", "steps", "rejected")},
+        atresia=jnp.asarray(np.column_stack([arrays["quiescent_atresia"], arrays["atresia"]])),
+        edges=None if saved["edges"] is None else jnp.asarray(saved["edges"]),
+        stages=stages,
+    )
+
+
+def _paths_dataset(paths: Paths) -> "xr.Dataset":
+    import xarray as xr
+
+    if paths.ok.ndim != 1:
+        raise ValueError("a batch of samples cannot be saved as one; save each of them")
+    variables = {
+        "quiescent": (("path", "time"), np.asarray(paths.quiescent)),
+        "growing": (("path", "time", "stage"), np.asarray(paths.growing)),
+        "ok": ("path", np.asarray(paths.ok)),
+    }
+    return xr.Dataset(variables, {"time": np.asarray(paths.ts), "stage": list(paths.stages)})
+
+
+def _write_trajectories(arrays: "xr.Dataset", stages: tuple[str, ...], folder: Path) -> None:
+    growing = arrays["growing"].values
+    columns = {"age": arrays["time"].values, "quiescent": arrays["quiescent"].values}
+    columns["growing"] = growing.sum(axis=1)
+    columns |= {name: arrays[name].values for name in ("activation", "exit") if name in arrays}
+    if growing.shape[1] <= _MOST_COLUMNS:
+        labels = stages or range(1, growing.shape[1] + 1)
+        columns |= {f"growing.{label}": growing[:, i] for i, label in enumerate(labels)}
+    write_csv(folder / "trajectories.csv", columns)
+
+
+def _as_netcdf3(arrays: "xr.Dataset") -> "xr.Dataset":
+    """netCDF 3 has no 64-bit integers, but a float holds any count exactly."""
+    wide = {
+        name: values.astype(float)
+        for name, values in arrays.data_vars.items()
+        if values.dtype.kind in "iu" and values.size and np.abs(values.values).max() >= 2**31
+    }
+    return arrays.assign(wide)

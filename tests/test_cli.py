@@ -1,0 +1,253 @@
+"""The command line."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import folljax as fj
+from folljax.cli import _demo, _fitting, _simulate, main
+from folljax.io._files import read_csv
+from folljax.io._results import load
+from folljax.io._study import Study
+
+FORMATS = Path(__file__).parent / "formats"
+STUDY, TABLE = FORMATS / "study-1.toml", FORMATS / "synthetic-counts.csv"
+LINEAR = "[model]\nmethod = '{}'\nx0 = 100\nf0 = 1\nf = 0\ng = 1\n[simulate]\nages = [0, 1]\n"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command in this process and an empty folder; give its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("FOLLJAX_TRACEBACK", raising=False)
+    # The cache is a setting of the whole process, which other tests share.
+    for module in (_demo, _fitting, _simulate):
+        monkeypatch.setattr(module, "use_compilation_cache", lambda: None)
+
+    def run(*words):
+        return main([str(word) for word in words]), *capsys.readouterr()
+
+    return run
+
+
+def as_json(outcome):
+    status, out, err = outcome
+    assert status == 0, err
+    return json.loads(out, parse_constant=pytest.fail)
+
+
+def python(script, *words, **environment):
+    command = [sys.executable, "-c", script, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+def test_the_demo_recovers_the_feedback(run):
+    status, out, _ = run("demo")
+    fit = load("folljax-demo")
+    estimate, error = fit.estimates["K10"], fit.standard_errors["K10"]
+    assert status == 0
+    assert abs(estimate - 2) < 2 * error < 0.4
+    assert f"K10 = {estimate:.2f} +/- {error:.2f}" in out
+    assert "synthetic" in out
+    assert not fit.warnings
+    assert Path("folljax-demo/fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_human_pool(run, real_data, reference):
+    expected = reference["pool_fits"]["human_pool.dat, lognormal"]
+    result = as_json(run("fit", real_data / "human_pool.dat", "--noise", "lognormal", "--json"))
+    assert result["nll"] == pytest.approx(expected["nll"], abs=0.02)
+    assert result["parameters"]["K10"] == pytest.approx(expected["K10/g"], rel=0.01)
+    assert result["warnings"] == []
+
+
+def test_mouse_pool(run, real_data):
+    status, out, _ = run("fit", real_data / "mouse_primordial.csv", "--noise", "lognormal")
+    assert status == 0
+    assert load("folljax-fit").nll <= 156.15
+    for text in ("f0 and K10 cannot be told apart", "unobserved", "g = 1 per day", "g0 = 0"):
+        assert text in out
+
+
+def test_mouse_stages_fit_and_say_how_little_they_determine(run, real_data):
+    status, out, _ = run("fit", real_data / "mouse_stages_long.txt")
+    assert status == 0
+    for text in ("60 observations", "'CL'", "share every", "not determined", "some sections"):
+        assert text in out
+
+
+@pytest.mark.slow
+def test_init_then_fit_finds_a_knock_out(run):
+    model = fj.Compartments(x0=4000, f0=0.012, K10=0.005, f=0, g=0.1, a=1, stages=["primary"])
+    ages, how = [5, 20, 50, 100, 200, 300], {"animals": 5, "noise": "poisson"}
+    counts = fj.synthetic_counts(model, ages, group="wt", **how)
+    counts += fj.synthetic_counts(model.replace(K10=0), ages, group="ko", seed=1, **how)
+    counts.to_pandas().to_csv("synthetic.csv", index=False)
+    assert run("init", "synthetic.csv", "--per-group", "K10", "--noise", "poisson")[0] == 0
+    result = as_json(run("fit", "study.toml", "--json"))
+    assert abs(result["parameters"]["K10[wt]"] - 0.005) < 3 * result["standard_errors"]["K10[wt]"]
+    assert result["parameters"]["K10[ko]"] < 0.005 / 50
+
+
+def test_results_never_replace_others_unasked(run, monkeypatch):
+    first, second = (as_json(run("fit", STUDY, "--json", "--starts", 2)) for _ in range(2))
+    assert (first["out"], second["out"]) == ("folljax-fit", "folljax-fit-2")
+    assert first["parameters"] == second["parameters"] == load("folljax-fit").estimates
+    assert run("fit", STUDY, "--out", "folljax-fit", "--overwrite", "--seed", 3)[0] == 0
+    assert load("folljax-fit").seed == 3
+
+    monkeypatch.setattr(Study, "fit", lambda *_, **__: pytest.fail("refuse before the work"))
+    status, _, err = run("fit", STUDY, "--out", "folljax-fit")
+    assert status == 2
+    assert "--overwrite" in err
+
+
+def test_a_fit_on_a_dask_scheduler_equals_a_local_one(run):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
+        remote = as_json(run("fit", STUDY, "--json", "--scheduler", cluster.scheduler_address))
+        assert cluster.scheduler.n_tasks > 0
+    assert remote["parameters"] == as_json(run("fit", STUDY, "--json"))["parameters"]
+
+
+def test_init_keeps_the_table_options_and_an_existing_file(run):
+    assert run("init", TABLE, "--unit", "week", "--stages", "Primordial", "--group", "")[0] == 0
+    counts = Study.read("study.toml").counts
+    assert (counts.unit, counts.stages, counts.groups) == ("week", ("primordial",), ("",))
+    assert run("init", TABLE)[0] == 2
+    assert Study.read("study.toml").counts.unit == "week"
+
+
+def test_simulate_writes_trajectories_and_a_plot(run):
+    result = as_json(run("simulate", STUDY, "--group", "-/-", "--json"))
+    assert "trajectories.png" in result["files"]
+    pool = np.array(read_csv("folljax-simulation/trajectories.csv")["quiescent"], float)
+    linear = 3000 * np.exp(-0.02 * np.array([0, 40, 140])) * [1, 1, 0.7]
+    np.testing.assert_allclose(pool, linear, rtol=1e-5)
+
+
+def test_simulate_samples_a_stochastic_study(run):
+    Path("s.toml").write_text(LINEAR.format("stochastic"))
+    assert run("simulate", "s.toml", "--seed", 4, "--out", "r")[0] == 0
+    paths, share = load("r"), np.exp(-1)
+    error = np.sqrt(100 * share * (1 - share) / 200)
+    assert abs(paths.quiescent[:, 1].mean() - 100 * share) < 4 * error
+    again = fj.sample(Study.read("s.toml").model, paths.ts, key=paths.key, paths=200)
+    np.testing.assert_array_equal(again.counts, paths.counts)
+    np.testing.assert_array_equal(Study.read("r/study.toml").simulate().counts, paths.counts)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["fitt"], "No such command"),
+        (["fit"], "Missing argument"),
+        (["fit", TABLE, "--nois", "x"], "--noise"),
+        (["fit", TABLE, "--starts", "many"], "--starts"),
+        (["fit", TABLE, "--starts", "0"], "starts"),
+        (["fit", TABLE, "--noise", "poison"], "did you mean 'poisson'"),
+        (["fit", TABLE, "--per-group", "K1"], "did you mean 'K10'"),
+        (["fit", TABLE, "--out", TABLE], "is a file"),
+        (["fit", TABLE, "--out", TABLE / "below"], "cannot write"),
+        (["fit", STUDY, "--sheet", "2"], "under [data]"),
+        (["fit", "absent.csv"], "absent.csv: No such file"),
+        (["fit", "zero.csv", "--noise", "lognormal"], "zero.csv, row 3"),
+        (["fit", "."], "directory"),
+        (["check", "absent.csv"], "absent.csv"),
+        (["simulate", TABLE], "folljax init"),
+        (["demo", "--seed", "-1"], "--seed"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(run, words, message):
+    Path("zero.csv").write_text("age,count\n1,5\n2,0\n")
+    status, out, err = run(*words, "--json")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert [file.name for file in Path().iterdir()] == ["zero.csv"]
+
+
+@pytest.mark.parametrize(
+    ("error", "expected", "message"),
+    [
+        (fj.SolveError("No start could be solved."), 1, "Error: No start could be solved.\n"),
+        (ModuleNotFoundError(name="distributed"), 2, "pip install 'folljax[cluster]'"),
+        (KeyError("x"), 1, "FOLLJAX_TRACEBACK"),
+        (KeyboardInterrupt(), 130, ""),
+    ],
+)
+def test_failures_leave_no_traceback(run, monkeypatch, error, expected, message):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr(Study, "fit", fail)
+    status, out, err = run("fit", STUDY, "--json")
+    assert (status, out) == (expected, "")
+    assert message in err
+    assert len(err.strip().splitlines()) == bool(message)
+
+
+def test_help_check_and_init_do_not_load_jax(tmp_path):
+    script = """if True:
+        import sys
+        from folljax.cli import main
+        table, out = sys.argv[1:]
+        for words in ([], ["fit", "--help"], ["check", table], ["init", table, "--out", out]):
+            assert main(words) == 0
+        assert "jax" not in sys.modules
+    """
+    done = python(script, TABLE, tmp_path / "s.toml")
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_closed_pipe_is_quiet():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "folljax", "check", TABLE, "--json"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert done.stderr == b""
+
+
+COUNT_CACHE_USE = """if True:
+    import collections, sys
+    import jax.monitoring
+    from folljax.cli import main
+    seen = collections.Counter()
+    jax.monitoring.register_event_listener(lambda name, **_: seen.update([name.split("/")[-1]]))
+    status = main(sys.argv[1:])
+    print(status, seen["cache_hits"], seen["cache_misses"])
+"""
+
+
+def test_a_second_run_compiles_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("s.toml").write_text(LINEAR.format("limit"))
+    runs = [python(COUNT_CACHE_USE, "simulate", "s.toml", FOLLJAX_CACHE="cache") for _ in range(2)]
+    first, second = ([int(word) for word in done.stdout.split()[-3:]] for done in runs)
+    assert first[0] == second[0] == second[2] == 0
+    assert second[1] >= first[2] > 0
+    assert runs[1].stderr == ""
+
+
+def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
+    script = """if True:
+        import os, shutil, sys, jax
+        from folljax.cli._cache import use_compilation_cache
+        from folljax.cli._errors import run_guarded
+        def command():
+            use_compilation_cache()
+            os.environ["FOLLJAX_CACHE"] = folder = sys.argv[1]
+            use_compilation_cache()
+            jax.jit(lambda x: x + 1)(1.0)
+            shutil.rmtree(folder)
+            print(jax.jit(lambda x: x + 2)(1.0))
+        sys.exit(run_guarded(command))
+    """
+    done = python(script, tmp_path / "cache", FOLLJAX_CACHE=str(TABLE / "below-a-file"))
+    assert (done.returncode, done.stdout, done.stderr) == (0, "3.0\n", "")

@@ -1,0 +1,212 @@
+"""Saved results, and the plots."""
+
+import dataclasses
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import equinox as eqx
+import jax
+import matplotlib
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+from test_study import TRUTH, pool_and_primary
+
+import folljax as fj
+from folljax.io._model_spec import build_model, describe_model
+from folljax.io._results import load, read_record, save, saving
+from folljax.io._schema import ModelSpec, validate
+from folljax.io._study import Study
+from folljax.models.functions import Spline, TwoBumps, Window
+from folljax.report._plots import fitted_curves, plot_fit, plot_solution
+
+FORMATS = Path(__file__).parent / "formats"
+# A spreadsheet would run the first, and Matplotlib would hide or fail to typeset the second.
+LABELS = {"+/+": "=1+1", "-/-": r"_$\nonsense$ é"}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    """Made in Python, in the shape of the format sample so that they share one program."""
+    sample = Study.read(FORMATS / "study-1.toml")
+    counts = sample.counts.replace(group=[LABELS[group] for group in sample.counts.group])
+    free = {"x0": fj.Free(0, np.inf), "f0": (0.001, 1), "K10": None, "surgery.fraction": None}
+    fixed = {"sampling": np.float64(0.5), f"K10[{LABELS['-/-']}]": 0}
+    how = {"noise": "poisson", "method": "limit", "starts": 3, "seed": 5}
+    return fj.fit(sample.model, counts, free, fixed=fixed, **how)
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return Study.read(FORMATS / "study-1.toml").simulate([150, 10, 50])
+
+
+def assert_same_tree(first, second):
+    assert jax.tree.structure(first) == jax.tree.structure(second)
+    for a, b in zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True):
+        np.testing.assert_array_equal(a, b)
+
+
+def test_a_fit_loads_back_whole(fit, tmp_path):
+    save(fit, tmp_path / "r")
+    again = load(tmp_path / "r")
+    for name in ("estimates", "nll", "starts", "warnings", "seed", "standard_errors", "aic"):
+        assert getattr(again, name) == getattr(fit, name)
+    np.testing.assert_array_equal(again.covariance, fit.covariance)
+    assert_same_tree(again.models, fit.models)
+    np.testing.assert_equal(vars(again.counts), vars(fit.counts))
+    assert again._likelihood.objective.scores(again._theta[None]).nll == pytest.approx(fit.nll)
+
+    record = json.loads((tmp_path / "r/result.json").read_text(), parse_constant=pytest.fail)
+    assert (record["format"], record["seed"]) == (1, 5)
+    assert record["versions"]["jax"] == jax.__version__
+    assert record["fit"]["units"]["f0"] == "per day"
+
+
+def test_the_saved_study_repeats_the_fit(fit, tmp_path):
+    save(fit, tmp_path / "r")
+    assert Study.read(tmp_path / "r/study.toml").fit().estimates == pytest.approx(fit.estimates)
+
+
+def test_a_failed_start_and_sections_survive(fit, tmp_path):
+    failed = fit.starts[-1]._replace(fate="failed", nll=np.inf)
+    with saving(dataclasses.replace(fit, starts=(failed,)), tmp_path, sections={"a": [1, np.inf]}):
+        pass
+    assert load(tmp_path).starts == (failed,)
+    assert read_record(tmp_path)["sections"] == {"a": [1, None]}
+
+
+def test_the_format_1_sample_loads():
+    fit = load(FORMATS / "result-1")
+    for name, value in TRUTH.items():
+        assert abs(fit.estimates[name] - value) < 3 * fit.standard_errors[name] < value / 2
+    assert fit._likelihood.objective.scores(fit._theta[None]).nll == pytest.approx(fit.nll)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda r: json.dumps(r | {"format": 2}), "has format 2.*upgrade"),
+        (lambda r: json.dumps(r | {"fit": {}}), "cannot be loaded: 'starts' is missing"),
+        (lambda r: json.dumps(r, sort_keys=True), "do not agree"),
+        (lambda r: json.dumps(r)[:99], "not the JSON of a saved result"),
+        (lambda r: "[]", "states no format"),
+    ],
+)
+def test_damaged_and_newer_results_are_refused(tmp_path, change, message):
+    (tmp_path / "result.json").write_text(change(read_record(FORMATS / "result-1")))
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path)
+
+
+def test_user_text_stays_text_in_csv(fit, tmp_path):
+    save(fit, tmp_path)
+    for name in ("counts.csv", "fitted.csv"):
+        text = (tmp_path / name).read_text(encoding="utf-8")
+        assert ",'=1+1," in text
+        assert ",=1+1" not in text
+
+
+def test_every_kind_of_model_survives_json():
+    pool = {"x0": 10, "f0": 1, "eps": 0.1, "t0": 1.0}
+    events = [
+        fj.Switch("late", age=3, f0=2, g=Spline([1, 2])),
+        fj.Removal("chemo", age=2, fraction=0.5, stages="0.2..0.4"),
+    ]
+    functions = {"f": TwoBumps(c=3), "g": lambda m: 1 + m, "a": Window(0.1, 0.5), "b": lambda m: m}
+    switch = fj.Switch("s", age=2, f=[1, 1], **{"g.small antral": 3})
+    for model in (
+        fj.Continuum(**pool, **functions, edges=[0, 0.3, 1], order=2, events=events),
+        fj.Compartments(**pool, f=[1, 0], g=2, stages=["a", "small antral"], events=[switch]),
+    ):
+        table = json.loads(json.dumps(describe_model(model), allow_nan=False))
+        assert_same_tree(build_model(validate(ModelSpec, table, "")), model)
+
+
+def test_a_foreign_module_is_refused_and_nothing_is_written(fit, tmp_path):
+    class Line(eqx.Module):
+        slope: np.ndarray
+
+        def __call__(self, maturity):
+            return 1 + self.slope * maturity
+
+    model = fj.Continuum(x0=1, f0=1, f=1, g=Line(np.array(1.0)))
+    foreign = dataclasses.replace(fit, _setup=dataclasses.replace(fit._setup, model=model))
+    with pytest.raises(ValueError, match="g is a Line, which cannot be saved"):
+        save(foreign, tmp_path / "r")
+    with pytest.raises(ValueError, match="got dict"):
+        save({}, tmp_path / "r")
+    assert not list(tmp_path.iterdir())
+
+
+def test_solutions_and_datasets_load_back(solution, tmp_path):
+    cells = dataclasses.replace(solution, edges=np.array([0.0, 1.0]), stages=())
+    for result in (solution, cells):
+        save(result, tmp_path, overwrite=True)
+        assert_same_tree(load(tmp_path), result)
+    data = xr.Dataset({"n": ("é", [1, 3 * 10**9]), "ok": ("é", [True, False])}, {"é": ["α", "b"]})  # noqa: RUF001
+    save(data, tmp_path, overwrite=True)
+    xr.testing.assert_equal(load(tmp_path), data)
+
+
+def test_overwriting_is_asked_for_and_leaves_nothing_stale(fit, solution, tmp_path):
+    save(fit, tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(FileExistsError):
+        save(solution, tmp_path)
+    save(solution, tmp_path, overwrite=True)
+    names = {file.name for file in tmp_path.iterdir()}
+    assert names == {"notes.txt", "result.json", "arrays.nc", "trajectories.csv"}
+
+
+def test_overwriting_spares_the_users_own_table(solution, tmp_path):
+    (tmp_path / "counts.csv").write_text("mine")
+    with pytest.raises(FileExistsError, match="not part of an earlier result"):
+        save(solution, tmp_path, overwrite=True)
+    assert (tmp_path / "counts.csv").read_text() == "mine"
+
+
+def test_a_process_killed_while_saving_leaves_the_earlier_result(tmp_path):
+    folder = shutil.copytree(FORMATS / "result-1", tmp_path / "r")
+    before = {file.name: file.read_bytes() for file in folder.iterdir()}
+    script = (
+        "import sys, xarray\nfrom folljax.io._results import saving\n"
+        "with saving(xarray.Dataset({'x': 1.0}), sys.argv[1], overwrite=True):\n"
+        "    print('written', flush=True)\n    input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script, folder], **pipes) as process:
+        assert process.stdout.readline() == "written\n"
+        process.kill()
+        process.wait()
+    assert {file.name: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_fitted_curves_are_the_models(fit):
+    at_truth = dataclasses.replace(fit, estimates=TRUTH)
+    ages, curves = fitted_curves(at_truth)
+    for group, K10 in enumerate([TRUTH["K10"], 0]):
+        expected = 0.5 * np.array(pool_and_primary(ages[1::22], K10))
+        np.testing.assert_allclose(curves[group][:, 1::22], expected, rtol=1e-4)
+
+
+def test_plots_show_text_literally_and_change_no_setting(fit, solution):
+    settings = dict(matplotlib.rcParams)
+    figure = Figure()
+    axes = figure.subplots(2, 2)
+    assert list(plot_fit(fit, ax=axes[0])) == list(axes[0])
+    plot_solution(solution, ax=axes[1], unit="day", eps=0.5)
+    figure.draw_without_rendering()
+    assert [text.get_text() for text in axes[0, 0].get_legend().get_texts()] == [*LABELS.values()]
+    assert {ax.get_xlabel() for ax in axes.flat} == {"Age (days)"}
+    assert axes[1, 0].lines[0].get_xydata()[0] == pytest.approx([10, 6000])
+    assert dict(matplotlib.rcParams) == settings
+
+    single = Figure().subplots()
+    assert plot_fit(fit, ax=single) is single
+    with pytest.raises(ValueError, match="did you mean 'primary'"):
+        plot_fit(fit, ax=single, stages="primery")
