@@ -24,7 +24,7 @@ from ._solution import SolveError, explain
 from ._solve import Times
 
 # A step inverts a matrix with a row for each pair of stages, so its cost grows as d ** 6.
-MOST_STAGES = 30
+MOST_STAGES = 20
 
 
 class Moments(eqx.Module):
@@ -69,7 +69,7 @@ def moments(
     They are exact without feedback. It works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`.
 
     Args:
-        model: A `Compartments` or a `Continuum` of at most 30 stages or cells.
+        model: A `Compartments` or a `Continuum` of at most 20 stages or cells.
         ts: Times to report, in any order.
         initial: Whether the initial counts have no variance, or are Poisson.
         closure: "linear-noise" expands about the ODE's solution. "poisson" expands about Poisson

@@ -125,20 +125,23 @@ class _MomentField(eqx.Module):
     def resolvent(self, y: Vector, h: Scalar) -> Solve:
         """Solve (I - h J) x = b by substitution, as J is block lower triangular."""
         n = len(self.chain.f)
-        # One lane at a time: batched LAPACK calls compete for the threads that run the program.
-        inverses = lax.map(
-            lambda lane: lane[0]._inverses(*lane[1:]),
-            jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), (self, y, h)),
-        )
+        inverses = jax.vmap(_MomentField._inverses, -1)(self, y, h)
         linear = jax.linearize(self, y)[1]
 
-        def block(inverse: Array, b: Vector) -> Vector:
-            return jnp.einsum("lij,jl->il", inverse, b)
-
         def solve(b: Vector) -> Vector:
-            x = jnp.zeros_like(b).at[:n].set(block(inverses[0], b[:n]))
-            x = x.at[n:-n].set(block(inverses[1], (b + h * linear(x))[n:-n]))
-            return x.at[-n:].set(block(inverses[0], (b + h * linear(x))[-n:]))
+            def block(inverse: Array, b: Vector) -> Vector:
+                return jnp.einsum("lij,jl->il", inverse, b)
+
+            # The first pass gets the covariance right, and the second the mean. As a loop, they
+            # share one copy of the derivative, which dominates the time to compile.
+            def substitute(x: Vector, first: Array) -> tuple[Vector, None]:
+                known = b + h * linear(x)
+                middle = jnp.where(first, block(inverses[1], known[n:-n]), x[n:-n])
+                last = jnp.where(first, 0.0, block(inverses[0], known[-n:]))
+                return jnp.concatenate([x[:n], middle, last]), None
+
+            x = jnp.concatenate([block(inverses[0], b[:n]), jnp.zeros_like(b[n:])])
+            return lax.scan(substitute, x, np.array([True, False]))[0]
 
         return solve
 
@@ -148,8 +151,10 @@ class _MomentField(eqx.Module):
         basis = _places(n)[..., None] == np.arange(len(units))
         product = jnp.einsum("ik,kjq->ijq", jacobian, 1.0 * basis)
         lyapunov = (product + product.swapaxes(0, 1))[np.tril_indices(n)]
-        return _inverse(jacobian), _inverse(lyapunov * units / units[:, None])
+        lyapunov = lyapunov * units / units[:, None]
+        return _inverse(jnp.eye(n) - jacobian), _inverse(jnp.eye(len(units)) - lyapunov)
 
+    @jax.jit
     def _expand(self, y: Vector) -> tuple[Vector, Matrix]:
         """The derivative of the state, and the Jacobian of F."""
         m, covariance, mean = unpack(y * self.units, len(self.chain.f))
@@ -204,8 +209,24 @@ def _places(n: int) -> np.ndarray:
     return row * (row + 1) // 2 + column
 
 
+@jax.custom_jvp
 def _inverse(matrix: Array) -> Array:
-    """The inverse of I - matrix, whose rows may differ in size by 1 / eps."""
-    matrix = jnp.eye(len(matrix)) - matrix
-    scale = lax.stop_gradient(1 / jnp.max(jnp.abs(matrix), axis=1))
-    return jnp.linalg.inv(scale[:, None] * matrix) * scale
+    """By Gauss-Jordan elimination; LAPACK's threads made this 20 times slower on a busy machine.
+
+    Without pivoting, rows may differ in size by 1 / eps. A shorter step mends a bad pivot.
+    """
+    place = jnp.arange(len(matrix))
+
+    def eliminate(k: Array, matrix: Array) -> Array:
+        here, row, column = place == k, matrix[k], matrix[:, k]
+        row, column = lax.optimization_barrier((jnp.where(here, 1.0, row) / row[k], column))
+        rest = jnp.where(here, 0.0, matrix) - column[:, None] * row
+        return jnp.where(here[:, None], row, rest)
+
+    return lax.fori_loop(0, len(matrix), eliminate, matrix)
+
+
+@_inverse.defjvp
+def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse = _inverse(*primals)
+    return inverse, -inverse @ tangents[0] @ inverse

@@ -1,0 +1,54 @@
+"""Fitting synthetic counts from the jump process, through its mean and through the ODE."""
+
+import numpy as np
+import pytest
+
+import folljax as fj
+from folljax.simulate._moments import moments
+
+pytestmark = pytest.mark.slow
+
+TRUTH = fj.presets.bonnet_compartments(eps=0.01)
+TS = [0.1, 1.0]
+
+
+@pytest.fixture(scope="module")
+def animals():
+    return np.asarray(fj.sample(TRUTH, TS, key=0, paths=20_000).counts)[:, 1]
+
+
+def test_stochastic_fit_recovers_k10_where_the_ode_does_not(animals):
+    counts = fj.Counts(age=1.0, count=animals[:200, 0], source="synthetic")
+    start, options = TRUTH.replace(K10=1.0), {"noise": "poisson", "starts": 1}
+    ode = fj.fit(start, counts, ["K10"], **options)
+    stochastic = fj.fit(start, counts, ["K10"], method="stochastic", **options)
+    print(ode, stochastic)
+    assert stochastic.parameters["K10"] == pytest.approx(2, rel=0.05)
+    assert ode.parameters["K10"] == pytest.approx(1.61, abs=0.05)
+
+    # The stated error is that of Poisson noise, which is wider than the scatter of a fixed pool.
+    ratio = np.sqrt(animals[:, 0].mean() / animals[:, 0].var())
+    scatter = np.std(estimates(animals.reshape(100, 200, -1), slice(0, 1))[0], ddof=1)
+    assert stochastic.standard_errors["K10"] / scatter == pytest.approx(ratio, rel=4 / np.sqrt(200))
+    assert 2.1 < ratio < 2.4
+
+
+def estimates(studies, counted):
+    """Each study's estimate of K10 under Poisson noise, to first order, and its stated error."""
+
+    def means(gain):
+        result = moments(TRUTH.replace(K10=gain), TS, closure="poisson")
+        return np.append(result.quiescent[1] / 0.01, result.growing[1])[counted]
+
+    mean, slope = means(2.0), (means(2.01) - means(1.99)) / 0.02
+    information = np.sum(slope**2 / mean)
+    shifts = (studies[..., counted].mean(axis=1) - mean) @ (slope / mean) / information
+    return 2 + shifts, 1 / np.sqrt(information * studies.shape[1])
+
+
+@pytest.mark.parametrize(("counted", "ratio"), [(slice(0, 11), 1.9), (slice(1, 11), 1.0)])
+def test_stated_errors_against_the_scatter_of_estimates(animals, counted, ratio):
+    found, stated = estimates(animals.reshape(2000, 10, -1), counted)
+    print(found.mean(), stated / found.std())
+    assert found.mean() == pytest.approx(2, rel=0.05)
+    assert stated / found.std() == pytest.approx(ratio, rel=0.1)
