@@ -43,6 +43,8 @@ def simulate(
     model = study._spec.model
     ages = f"{float(result.ts.min()):g} to {float(result.ts.max()):g} {unit}".rstrip()
     say(f"Simulated {source} ({model.type}, {model.method}) at ages {ages}{'s' * bool(unit)}.")
+    if study._spec.fit.free:
+        say("Free parameters took their values under [model], which are not estimates.")
     if study._own_groups and not group:
         say(f"Values fixed for {', '.join(study._own_groups)} alone are used only with --group.")
     say(f"Saved in {folder}: trajectories.png, trajectories.csv and arrays.nc.")

@@ -58,7 +58,7 @@ def read_arrays(kind: str, saved: dict[str, Any], folder: Path) -> Any:
 
     ts, stages = floats("time")["time"], tuple(saved["stages"])
     if kind == "paths":
-        key = jax.random.wrap_key_data(np.array(saved["key"], np.uint32), impl=saved["generator"])
+        key = jax.random.wrap_key_data(jnp.array(saved["key"], jnp.uint32), impl=saved["generator"])
         ok, eps = jnp.asarray(arrays["ok"].values), jnp.asarray(saved["eps"])
         return Paths(ts, **floats("quiescent", "growing"), ok=ok, eps=eps, key=key, stages=stages)
     return Solution(

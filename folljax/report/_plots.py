@@ -30,7 +30,7 @@ def plot_fit(
         ax: One axes for all stages, or one for each. By default, a new figure with one for each.
         stages: The stages to show, among those of the counts; by default all.
         log: Whether counts go on a log scale; by default, if they are above 0 and span a factor
-            of more than 50.
+            of more than 50 in every panel.
 
     Returns:
         The axes, or an array of them if there are several.
@@ -43,7 +43,10 @@ def plot_fit(
     axes = _axes(ax, len(labels))
     ages, curves = fitted_curves(fit)
     panels = [labels] if len(axes) == 1 else [[label] for label in labels]
-    for panel, shown in zip(axes, panels, strict=True):
+    values = [counts.count[np.isin(counts.stage, shown)] for shown in panels]
+    if log is None:
+        log = all(0 < 50 * some.min() < some.max() for some in values)
+    for panel, shown, some in zip(axes, panels, values, strict=True):
         entries = []
         series = itertools.product(enumerate(shown), enumerate(counts.groups))
         for (s, stage), (g, group) in series:
@@ -61,7 +64,7 @@ def plot_fit(
             else:
                 synthetic = counts.source == "synthetic"
                 entries += [(dots, "synthetic counts" if synthetic else "counts"), (line, "fit")]
-        _scale(panel, counts.count[np.isin(counts.stage, shown)], log)
+        _scale(panel, some, log)
         dress(panel, age_label(counts.unit), "Follicles", shown[0] if len(shown) == 1 else "")
         if panel is axes[0]:
             legend(panel, entries)
@@ -159,9 +162,7 @@ def _plot_density(ax: Axes, ages: Values, growing: Values, edges: Values, unit: 
     dress(ax, "Maturity", "Follicles per unit of maturity", "growing follicles")
 
 
-def _scale(ax: Axes, counts: Values, log: bool | None) -> None:
-    if log is None:
-        log = bool(0 < 50 * counts.min() < counts.max())
+def _scale(ax: Axes, counts: Values, log: bool) -> None:
     if log:
         ax.set_yscale("log")
         # A stage that starts empty would otherwise stretch the axis over many decades.
