@@ -30,8 +30,11 @@ def timed(call: Callable[[], Any], budget: float = 1.0) -> tuple[Any, dict[str, 
     return result, {"seconds": best, "compile_seconds": max(seconds[0] - best, 0.0)}
 
 
-def against_explicit(explicit_cells: tuple[int, ...] = (40, 100, 200, 400)) -> list[dict]:
-    """The appendix's scenario at eps = 1e-3. Errors are relative L1 in 20 bins at t = 1."""
+def against_explicit(explicit_cells: tuple[int, ...] = (100, 200, 400, 800)) -> list[dict]:
+    """The appendix's scenario at eps = 1e-3. Errors are relative L1 in 20 bins at t = 1.
+
+    `times_slower` compares with the quickest `solve` whose error is no larger.
+    """
     model = fj.presets.bonnet_continuum(eps=1e-3, cells=BINS)
 
     def binned(result: Any) -> np.ndarray:
@@ -57,7 +60,7 @@ def against_explicit(explicit_cells: tuple[int, ...] = (40, 100, 200, 400)) -> l
         method = f"explicit scheme, {cells} cells"
         result = row(method, lambda finer=finer: fj.paper.explicit_scheme(finer, [1.0]))
         quickest = min(other["seconds"] for other in ours if other["error"] <= result["error"])
-        theirs.append(result | {"times_slower_at_equal_error": result["seconds"] / quickest})
+        theirs.append(result | {"times_slower": result["seconds"] / quickest})
     return ours + theirs
 
 

@@ -133,10 +133,13 @@ def test_explicit_scheme_converges_to_the_same_solution_with_all_feedbacks(feedb
 
 
 @pytest.mark.slow
-def test_order_1_converges_to_it_too(feedback_run):
-    model, run = feedback_run
-    found = [fj.solve(model.replace(cells=cells, order=1), [0.5]).density for cells in (200, 400)]
-    coarse, fine = (relative_error(d.reshape(100, -1).mean(1), run.density[-1]) for d in found)
+def test_order_1_converges_to_it_too():
+    def density(cells, order):
+        found = fj.solve(all_feedbacks(cells=cells, order=order), [0.5], **TIGHT).density
+        return found.reshape(100, -1).mean(1)
+
+    # Order 1 is close to the steady state here, so the yardstick needs a finer grid.
+    coarse, fine = (relative_error(density(cells, 1), density(800, 2)) for cells in (200, 400))
     assert coarse / fine == pytest.approx(2, abs=0.1)
 
 
@@ -235,7 +238,7 @@ def test_fit_recovers_K10_and_a_spline_from_synthetic_bins():
         f0=0.5, K10=1e-3, x0=2e4, eps=0.05, f=1, g=Spline([0.5, 2, 1]), a=lambda m: m, cells=16
     )
     bins = ["primordial", "0..0.15", "0.15..0.4", "0.4..0.65", "0.65..0.85", "0.85..1"]
-    counts = fj.synthetic_counts(truth, [0.5, 2, 4, 8], stages=bins, animals=3)
+    counts = fj.synthetic_counts(truth, [0.5, 2, 4, 8], stages=bins, animals=12)
     start = truth.replace(K10=4e-3, g=Spline([1.0, 1.0, 1.0]))
     result = fj.fit(start, counts, ["K10", "g.*"], noise="poisson", starts=2)
 

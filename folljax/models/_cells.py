@@ -52,7 +52,8 @@ def cell_values(
     masses = masses * jnp.exp(before[first[cell]] - before)[:, None]
     lengths = widths[:, None] * _WEIGHTS
     # K1 stretches the time to cross a cell, and K2 the exposure, so those are their measures.
-    measures = {"K1": lengths / f, "K2": lengths * (g + 1e-30) / f, "x": lengths}
+    # The small term defines the average of K2 where g is 0.
+    measures = {"K1": lengths / f, "K2": lengths * (g + 1e-8) / f, "x": lengths}
     measures |= dict.fromkeys(WEIGHTS, masses)
     varying = [name for name in measures if at[name].ndim]
 
