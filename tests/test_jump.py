@@ -5,9 +5,9 @@ import warnings
 
 import jax
 import jax.numpy as jnp
+import jump_master_equation as master
 import numpy as np
 import pytest
-import jump_master_equation as master
 from scipy import stats
 from scipy.linalg import expm
 

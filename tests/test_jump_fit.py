@@ -22,9 +22,8 @@ def test_stochastic_fit_recovers_k10_where_the_ode_does_not(animals):
     start, options = TRUTH.replace(K10=1.0), {"noise": "poisson", "starts": 1}
     ode = fj.fit(start, counts, ["K10"], **options)
     stochastic = fj.fit(start, counts, ["K10"], method="stochastic", **options)
-    print(ode, stochastic)
-    assert stochastic.parameters["K10"] == pytest.approx(2, rel=0.05)
-    assert ode.parameters["K10"] == pytest.approx(1.61, abs=0.05)
+    assert stochastic.estimates["K10"] == pytest.approx(2, rel=0.05)
+    assert ode.estimates["K10"] == pytest.approx(1.61, abs=0.05)
 
     # The stated error is that of Poisson noise, which is wider than the scatter of a fixed pool.
     ratio = np.sqrt(animals[:, 0].mean() / animals[:, 0].var())
@@ -46,9 +45,9 @@ def estimates(studies, counted):
     return 2 + shifts, 1 / np.sqrt(information * studies.shape[1])
 
 
-@pytest.mark.parametrize(("counted", "ratio"), [(slice(0, 11), 1.9), (slice(1, 11), 1.0)])
+@pytest.mark.parametrize(("counted", "ratio"), [(slice(0, 11), 2.0), (slice(1, 11), 1.1)])
 def test_stated_errors_against_the_scatter_of_estimates(animals, counted, ratio):
+    """The ratios are those that docs/jump.md quotes; above 1, the stated error is cautious."""
     found, stated = estimates(animals.reshape(2000, 10, -1), counted)
-    print(found.mean(), stated / found.std())
     assert found.mean() == pytest.approx(2, rel=0.05)
-    assert stated / found.std() == pytest.approx(ratio, rel=0.1)
+    assert stated / found.std() == pytest.approx(ratio, rel=4 / np.sqrt(4000))

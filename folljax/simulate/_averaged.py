@@ -73,7 +73,8 @@ def sample_limit(
 ) -> AveragedLimit:
     """The jump process in the limit eps -> 0, which with feedback is not that of the ODE.
 
-    It warns if the growing follicles have not settled, as when they have several lasting states.
+    It warns if the growing follicles are still drifting. If they have several lasting states, it
+    may stay in the one that `x` leads to without a warning; `diagnose_limit` finds such states.
 
     Args:
         model: A `Compartments` or a `Continuum`. Its `eps` is not used.
@@ -186,7 +187,7 @@ class _Ladder:
         warn_if_long(2 * events, "events", len(chain.f), advice)
 
     def descend(self, chain: Chain, pool: float, span: float) -> tuple[np.ndarray, np.ndarray]:
-        """Logarithms of the share of `pool` left, and averages there, for all of the time `span`."""
+        """Logarithms of the share of `pool` left, and the averages there, to last for `span`."""
         for _ in range(2):
             self._run(chain, pool, [_SETTLING] * 3)
         rungs = [self._averages(chain, pool)]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
@@ -37,7 +38,7 @@ def random_key(key: Any) -> PRNGKeyArray:
     if dtype is None:
         if type(key) is int and abs(key) < 2**63:
             return jax.random.key(key)
-    elif jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):
+    elif jnp.issubdtype(dtype, jax.dtypes.prng_key):
         if shape == ():
             return key
     elif shape == () and np.issubdtype(dtype, np.integer):
@@ -61,7 +62,7 @@ def check_countable(model: Compartments) -> None:
 def check_concrete(what: str, model: Model, *others: Any) -> None:
     """Refuse to run under a JAX transformation."""
     # Inside `jit` even a constant becomes traced once it is computed with.
-    if is_traced((model, others, jax.numpy.negative(0.0))):
+    if is_traced((model, others, jnp.negative(0.0))):
         raise ValueError(
             f"{what} cannot run under jit, vmap or grad; call it directly, or use moments"
         )

@@ -132,7 +132,7 @@ def moments_of(
     path, _ = run_periods(line, ts, advance, options)
     guess, excess, mean = jax.vmap(lambda state: unpack(state, n))(path.ys)
     covariance = (excess + jax.vmap(jnp.diag)(guess)) * jnp.outer(units, units)
-    # An undershoot of a thousandth of a follicle is the solver's or harmless; more is the closure's.
+    # An undershoot of a thousandth of a follicle is harmless; more means that the closure fails.
     ok = (path.status == Status.OK) & jnp.all(mean > -1e-3 - 100 * options.atol)
     poison = jnp.where(ok, 1.0, jnp.nan)
     mean = jnp.where(mean < 0, 0.0, mean) * units * poison

@@ -63,7 +63,8 @@ class Paths(eqx.Module):
         """The share of paths with 0, 1, ..., `size - 1` follicles in each growing stage."""
         values = jnp.arange(whole_number("size", size))
         shares = lax.map(lambda k: jnp.mean(self.growing == k, axis=-3, dtype=float), values)
-        return jnp.moveaxis(shares, 0, -1)
+        ok = jnp.all(self.ok, axis=-1)[..., None, None, None]
+        return jnp.where(ok, jnp.moveaxis(shares, 0, -1), jnp.nan)
 
 
 @overload

@@ -141,7 +141,7 @@ class _MomentField(eqx.Module):
                 return jnp.concatenate([x[:n], middle, last]), None
 
             x = jnp.concatenate([block(inverses[0], b[:n]), jnp.zeros_like(b[n:])])
-            return lax.scan(substitute, x, np.array([True, False]))[0]
+            return lax.scan(substitute, x, jnp.array([True, False]))[0]
 
         return solve
 
