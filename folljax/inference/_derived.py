@@ -121,7 +121,8 @@ def derive(
     check_fit(fit)
     model, counts, objective = fit._setup.model, fit.counts, fit._likelihood.objective
     times = checked_ages(fit, np.median(counts.age) if ages is None else ages)
-    horizon = model.t0 + 4 * (counts.age.max() - model.t0 or 1) if horizon is None else horizon
+    if horizon is None:
+        horizon = model.t0 + 4 * (float(counts.age.max()) - model.t0 or 1)
     for name, value, least in (("threshold", threshold, 0), ("horizon", horizon, model.t0)):
         if not isinstance(value, int | float | np.number) or not least < value < math.inf:
             raise ValueError(f"{name} must be one finite number above {least:g}, got {value!r}")

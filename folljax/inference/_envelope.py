@@ -27,6 +27,8 @@ from ._walk import natural_limits
 Function = Callable[[Values], Values]
 
 _ROUNDS = 25
+_ALIKE = 0.985
+_MOST_ADDED = 300
 _SLACK = 2e-3
 _MOST_DRAWS = 2000
 
@@ -67,7 +69,7 @@ def envelope(
     using: Profiles | Posterior | None,
     level: float | None,
 ) -> Envelope:
-    """Intervals for all outputs of `function`. Those in `targets` are pushed to their ends."""
+    """Intervals for all outputs of `function`. `targets` and a few more are pushed to the ends."""
     level = None if level is None else check_share("level", level)
     using = profile(fit, level=level or 0.95) if using is None else using
     if not isinstance(using, Profiles | Posterior):
@@ -88,7 +90,7 @@ def envelope(
 def _from_posterior(fit: Fit, function: Function, using: Posterior, level: float) -> Envelope:
     layout = fit._likelihood.parameters
     thetas = layout.theta(np.column_stack([using.draws[name].ravel() for name in layout.names]))
-    _check_origin(fit, thetas[0], using.nll.flat[0])
+    _check_origin(fit, thetas[0], using.nll.item(0))
     draws = function(thetas[:: -(-len(thetas) // _MOST_DRAWS)])
     solved = _solved(draws)
     shares = [0.5, (1 - level) / 2, (1 + level) / 2]
@@ -123,6 +125,7 @@ def _from_profiles(
                 with np.errstate(invalid="ignore"):
                     is_open |= np.outer([-1, 1], y[0] - back) > 0.05 * np.abs(back)
 
+    targets = _complete(likelihood, function, best, targets)
     signs = np.repeat([-1, 1], len(targets))
     columns = np.tile(targets, 2)
     starts = thetas[solved][np.argmax(signs * outputs[solved][:, columns], axis=0)]
@@ -136,6 +139,39 @@ def _from_profiles(
     return Envelope(outputs[0], lower, upper, is_open, None, method, using.level, warnings)
 
 
+def _complete(
+    likelihood: Likelihood, function: Function, best: Values, targets: NDArray[np.int_]
+) -> NDArray[np.int_]:
+    """Add targets until each output is so correlated with one that their extremes nearly agree."""
+    unit = likelihood.parameters.unit
+    slopes = np.nan_to_num(_slopes(likelihood, function, best[None])[1][0], posinf=0, neginf=0)
+    fisher = likelihood.objective.scores(best[None]).fisher[0] * np.outer(unit, unit)
+    curvatures, axes = np.linalg.eigh(fisher)
+    directions = slopes.T @ (axes / np.sqrt(np.maximum(curvatures, 0) + 1))
+    lengths = np.linalg.norm(directions, axis=1)
+    directions /= np.maximum(lengths, 1e-300)[:, None]
+    chosen = targets.tolist()
+    likeness = np.where(lengths > 0, np.abs(directions @ directions[chosen].T).max(axis=1), 1)
+    while likeness.min() < _ALIKE and len(chosen) < len(targets) + _MOST_ADDED:
+        chosen.append(int(np.argmin(likeness)))
+        likeness = np.maximum(likeness, np.abs(directions @ directions[chosen[-1]]))
+    return np.array(chosen)
+
+
+def _slopes(likelihood: Likelihood, function: Function, theta: Values) -> tuple[Values, Values]:
+    """The outputs at each point, and their change per unit of each entry.
+
+    Differences spare a further compiled program, and only a direction is needed.
+    """
+    layout, size = likelihood.parameters, theta.shape[1]
+    nudges = np.where(2 * theta > layout.lower + layout.upper, -1e-3, 1e-3)
+    offsets = np.eye(size + 1, size, -1) * (nudges * layout.unit)[:, None]
+    outputs = function((theta[:, None] + offsets).reshape(-1, size))
+    outputs = outputs.reshape(len(theta), size + 1, -1)
+    with np.errstate(invalid="ignore"):
+        return outputs[:, 0], (outputs[:, 1:] - outputs[:, :1]) / nudges[..., None]
+
+
 def _push(
     likelihood: Likelihood,
     function: Function,
@@ -146,23 +182,17 @@ def _push(
 ) -> list[Values]:
     """Raise one signed output from each point, and give all outputs wherever the nll allowed it."""
     layout = likelihood.parameters
-    size, found = theta.shape[1], []
+    found = []
     theta = np.clip(theta, layout.lower, layout.upper)
     pace, previous = np.ones(len(theta)), np.zeros_like(theta)
     live = np.arange(len(theta))
     for _ in range(_ROUNDS):
         here = theta[live]
         scores = likelihood.objective.scores(here)
-        # Differences spare a further compiled program, and only a direction is needed.
-        nudges = 1e-3 * np.where(2 * here > layout.lower + layout.upper, -1, 1)
-        offsets = np.eye(size + 1, size, -1) * (nudges * layout.unit)[:, None]
-        outputs = function((here[:, None] + offsets).reshape(-1, size))
-        outputs = outputs.reshape(len(live), size + 1, -1)
+        outputs, slopes = _slopes(likelihood, function, here)
+        slopes = signs[live, None] * slopes[np.arange(len(live)), :, columns[live]]
         inside = scores.nll <= ceiling + _SLACK
-        found.append(outputs[inside, 0])
-        own = signs[live, None] * outputs[np.arange(len(live)), :, columns[live]]
-        with np.errstate(invalid="ignore"):
-            slopes = (own[:, 1:] - own[:, :1]) / nudges
+        found.append(outputs[inside])
         usable = np.isfinite(scores.nll) & np.isfinite(slopes).all(axis=1)
         slopes[~usable] = 0
         step, reach = _toward_edge(likelihood, here, scores, slopes, ceiling)
@@ -208,7 +238,7 @@ def _check_origin(fit: Fit, theta: Values, nll: float) -> None:
 
 
 def _solved(outputs: Values) -> NDArray[np.bool_]:
-    solved = ~np.isnan(outputs).any(axis=1)
+    solved = np.asarray(~np.isnan(outputs).any(axis=1))
     if not solved[0] and solved.mean() < 0.5:
         raise SolveError("The fitted model could not be solved at these ages; try earlier ones.")
     return solved

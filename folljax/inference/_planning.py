@@ -77,9 +77,8 @@ def plan(
     check_fit(fit)
     layout, objective = fit._likelihood.parameters, fit._likelihood.objective
     i, animals = layout.index(parameter), whole_number("animals", animals)
-    if ages is None:
-        ages = np.linspace(fit.counts.age.min(), fit.counts.age.max(), 25)
-    rows = lay_out_rows(fit, np.unique(checked_ages(fit, ages)), stages)
+    even = np.linspace(fit.counts.age.min(), fit.counts.age.max(), 25)
+    rows = lay_out_rows(fit, np.unique(even if ages is None else checked_ages(fit, ages)), stages)
     scale = np.outer(layout.unit, layout.unit)
     each = linearise(fit, rows)[1].reshape(-1, *scale.shape) * scale
     known = objective.scores(fit._theta[None]).fisher[0] * scale

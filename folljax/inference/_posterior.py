@@ -152,7 +152,7 @@ class _Density(NamedTuple):
     root: Values
 
     def theta(self, z: Theta) -> Theta:
-        return self.lower + (self.upper - self.lower) * jax.nn.sigmoid(self.centre + self.root @ z)
+        return jax.nn.sigmoid(self.centre + self.root @ z) * (self.upper - self.lower) + self.lower
 
     def log_prior(self, z: Theta) -> Float[Array, ""]:
         logit = self.centre + self.root @ z

@@ -86,14 +86,13 @@ def predict(
     """
     check_fit(fit)
     seed, likelihood = whole_number("seed", seed, 0), fit._likelihood
-    if ages is None:
-        ages = np.linspace(max(fit._setup.model.t0, 0), fit.counts.age.max(), 101)
-    rows = lay_out_rows(fit, ages, stages)
+    even = np.linspace(max(fit._setup.model.t0, 0), fit.counts.age.max(), 101)
+    rows = lay_out_rows(fit, even if ages is None else ages, stages)
     objective = likelihood.objective
     function = batched(expected_batch, objective.batch, objective.observer, rows.design)
     # The parameters that are extreme at one age are nearly so at the ages beside it.
     index = np.arange(np.prod(rows.shape)).reshape(rows.shape)
-    anchors = spread_out(rows.ages, int(np.clip(72 // index[..., 0].size, 8, 24)))
+    anchors = spread_out(rows.ages, max(24 // index[..., 0].size, 3))
     found = envelope(fit, function, index[..., anchors].ravel(), using, level)
 
     spreads = index.size + np.unravel_index(index.ravel(), rows.shape)[0]

@@ -122,8 +122,8 @@ def profile(
     entries = list(dict.fromkeys(map(layout.index, names)))
     region, wide = regions(likelihood)
 
-    lowest = fit._theta
-    for _ in range(_MOST_RESTARTS):
+    lowest, restarts = fit._theta, 0
+    while True:
         (best,) = best_points(objective, [(lowest[None], region)])
         walks = [Walk(i, s, best, goal, region, wide, layout.box) for i in entries for s in (-1, 1)]
         sides = run_walks(objective, walks)
@@ -134,8 +134,9 @@ def profile(
             if np.all((point.theta >= region.lower) & (point.theta <= region.upper))
         ]
         lowest, least = min([best, *allowed], key=lambda point: point.nll)[:2]
-        if least > best.nll - SAME_OPTIMUM:
+        if least > best.nll - SAME_OPTIMUM or restarts == _MOST_RESTARTS:
             break
+        restarts += 1
 
     curves, warnings, better = {}, [], None
     if best.nll < fit.nll - SAME_OPTIMUM:

@@ -30,8 +30,9 @@ class Point(NamedTuple):
 
     theta: Values
     nll: float
+    gradient: Values
     fisher: Values
-    converged: bool = True
+    converged: bool
 
 
 class Side(NamedTuple):
@@ -88,7 +89,7 @@ class Walk:
             return side
 
         # Whether a bound is the cause of the rise shows only by going on without it.
-        start = yield self._request(theta[i], [theta], side.end, self.wide)
+        start = yield from self._at(theta[i], [theta], self.wide)
         if not start.nll < side.end.nll - SAME_OPTIMUM:
             return side
         step = 0.25 * abs(theta[i] - self.best.theta[i])
@@ -114,7 +115,7 @@ class Walk:
                 return Side(points, None, "bound")
             move = self.sign * min(step * _RETRIES[retry], room)
             guesses = [last.theta + move * slope, last.theta]
-            point = yield self._request(last.theta[i] + move, guesses, last, region)
+            point = yield from self._at(last.theta[i] + move, guesses, region)
             points.append(point)
             if not math.isfinite(point.nll):
                 failures, retry = failures + 1, retry + 1
@@ -136,7 +137,7 @@ class Walk:
             low, high = self.height(inside), self.height(outside)
             share = 0.5 if bisect else (self.goal - low) / (high - low)
             guess = inside.theta + share * (outside.theta - inside.theta)
-            point = yield self._request(guess[i], [guess, inside.theta], inside, region)
+            point = yield from self._at(guess[i], [guess, inside.theta], region)
             points.append(point)
             miss = self.height(point) - self.goal
             if abs(miss) < _TOLERANCE:
@@ -149,15 +150,21 @@ class Walk:
                 break
         return inside if math.isfinite(outside.nll) else None
 
-    def _request(self, value: float, guesses: list[Values], last: Point, region: Region) -> Request:
-        # An entry that has run off to where it has no effect feels no pull to come back.
-        asleep = np.diag(last.fisher) * region.unit**2 < 0.01
-        asleep[self.index] = False
-        if asleep.any():
-            guesses += [np.where(asleep, x, guesses[0]) for x in np.linspace(*self.box, 3)]
+    def _at(
+        self, value: float, guesses: list[Values], region: Region
+    ) -> Generator[Request, Point, Point]:
         lower, upper = region.lower.copy(), region.upper.copy()
         lower[self.index] = upper[self.index] = value
-        return np.clip(guesses, lower, upper), Region(lower, upper, region.unit)
+        held = Region(lower, upper, region.unit)
+        point = yield np.clip(guesses, lower, upper), held
+        # An entry that has run off to where it has no effect is pulled back too weakly to move.
+        # The sign of that pull still tells whether to search from within the range of starts.
+        asleep = (np.diag(point.fisher) * region.unit**2 < 0.01) & (lower < upper)
+        asleep &= point.gradient * (point.theta - self.box.mean(axis=0)) >= 0
+        if asleep.any() and math.isfinite(point.nll):
+            woken = [np.where(asleep, x, point.theta) for x in (*self.box, self.box.mean(axis=0))]
+            point = yield np.clip([point.theta, *woken], lower, upper), held
+        return point
 
 
 def run_walks(objective: Objective, walks: Sequence[Walk]) -> list[Side]:
@@ -194,7 +201,8 @@ def best_points(
         # Among equals the first start wins, which keeps a path smooth in its flat directions.
         equals = rows[found.nll[rows] <= found.nll[rows].min() + 1e-6]
         j, converged = equals[0], bool(np.any(found.fate[equals] == Fate.CONVERGED))
-        points.append(Point(found.theta[j], float(found.nll[j]), found.fisher[j], converged))
+        slopes = found.gradient[j], found.fisher[j]
+        points.append(Point(found.theta[j], float(found.nll[j]), *slopes, converged))
     return points
 
 
