@@ -214,6 +214,24 @@ def test_a_closed_pipe_is_quiet():
     assert done.stderr == b""
 
 
+@pytest.mark.slow
+def test_ctrl_c_during_compilation_is_quiet(tmp_path):
+    script = """if True:
+        import os, signal, sys, threading
+        import jax.monitoring
+        from folljax.cli import main
+        def interrupt(event, seconds, fun_name="", **_):
+            if "mlir" in event and "score" in fun_name:
+                threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+        jax.monitoring.register_event_duration_secs_listener(interrupt)
+        sys.exit(main())
+    """
+    done = python(script, "fit", STUDY, "--out", tmp_path / "r", FOLLJAX_CACHE="")
+    assert done.returncode == 130
+    assert "Traceback" not in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
 COUNT_CACHE_USE = """if True:
     import collections, sys
     import jax.monitoring

@@ -1,5 +1,6 @@
 """The command line. Commands import JAX only once they run, so that help is quick."""
 
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -9,7 +10,7 @@ import typer
 from .. import __version__
 from ._check import check
 from ._demo import demo
-from ._errors import run_guarded
+from ._errors import INTERRUPTED, run_guarded
 from ._fit import fit
 from ._init import init
 from ._simulate import simulate
@@ -41,4 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default that of `sys.argv`, and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     command = typer.main.get_command(app)
-    return run_guarded(lambda: command.main(words, prog_name="folljax", standalone_mode=False))
+    status = run_guarded(lambda: command.main(words, prog_name="folljax", standalone_mode=False))
+    if status == INTERRUPTED and arguments is None:
+        # XLA may still be compiling on another thread, and crashes if Python shuts down round it.
+        os._exit(status)
+    return status
