@@ -214,6 +214,20 @@ def test_a_closed_pipe_is_quiet():
     assert done.stderr == b""
 
 
+def test_the_program_exits_with_its_status_even_if_ctrl_c_lands_in_a_callback():
+    assert python("from folljax.cli import main; main()", "check", "absent.csv").returncode == 2
+    script = """if True:
+        import folljax.cli
+        class Interrupted:
+            def __del__(self):
+                raise KeyboardInterrupt
+        folljax.cli.app.command("work")(lambda: Interrupted() and None)
+        folljax.cli.main()
+    """
+    done = python(script, "work")
+    assert (done.returncode, done.stderr) == (130, "")
+
+
 @pytest.mark.slow
 def test_ctrl_c_during_compilation_is_quiet(tmp_path):
     script = """if True:

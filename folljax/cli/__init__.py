@@ -39,11 +39,20 @@ def _folljax(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, by default that of `sys.argv`, and return its exit status."""
-    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    command = typer.main.get_command(app)
-    status = run_guarded(lambda: command.main(words, prog_name="folljax", standalone_mode=False))
-    if status == INTERRUPTED and arguments is None:
+    """Run a command and return its status. Without `arguments`, run that of `sys.argv` and exit."""
+    if arguments is not None:
+        command, words = typer.main.get_command(app), list(arguments) or ["--help"]
+        return run_guarded(lambda: command.main(words, prog_name="folljax", standalone_mode=False))
+    sys.unraisablehook = _on_unraisable
+    status = main(sys.argv[1:])
+    if status == INTERRUPTED:
         # XLA may still be compiling on another thread, and crashes if Python shuts down round it.
         os._exit(status)
-    return status
+    sys.exit(status)
+
+
+def _on_unraisable(error: "sys.UnraisableHookArgs") -> None:
+    # Ctrl-C often lands in JAX's garbage-collection callback, where Python would drop it.
+    if error.exc_type is KeyboardInterrupt:
+        os._exit(INTERRUPTED)
+    sys.__unraisablehook__(error)
