@@ -20,3 +20,9 @@ from .simulate._solve import solve_limit as solve_limit
 from .simulate._sweep import sweep as sweep
 
 __version__: str
+from .io._results import load as load
+from .io._results import save as save
+from .io._study import Study as Study
+from .models import functions as functions
+from .report._plots import plot_fit as plot_fit
+from .report._plots import plot_solution as plot_solution

@@ -39,7 +39,8 @@ def map_chunks(
     that the results do not either.
 
     Args:
-        function: A module's function, or a `functools.partial` of one.
+        function: A module's plain function, or a `functools.partial` of one. A jitted function
+            would travel to a worker as a copy, and be compiled again for each task.
         tasks: Pytrees of arrays and plain values.
         client: A `distributed.Client` to run on.
         checkpoint: A folder in which finished chunks are saved, and looked for first.

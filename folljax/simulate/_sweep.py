@@ -173,8 +173,12 @@ def _solve_member(
     return tuple(getattr(solution, name) for name in _FIELDS)
 
 
-@functools.partial(jax.jit, static_argnames=("feedbacks", "limit"))
 def _solve_chunk(shared: Any, members: dict[str, Array], **static: Any) -> tuple[Array, ...]:
+    return _on_all_devices(shared, members, **static)
+
+
+@functools.partial(jax.jit, static_argnames=("feedbacks", "limit"))
+def _on_all_devices(shared: Any, members: dict[str, Array], **static: Any) -> tuple[Array, ...]:
     batched = jax.vmap(functools.partial(_solve_member, **static), in_axes=(None, 0))
     devices = jax.local_devices()
     if len(devices) == 1:

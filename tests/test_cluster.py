@@ -1,0 +1,102 @@
+"""Chunks of work on a real Dask cluster of local processes, and resuming from a checkpoint."""
+
+import os
+import signal
+import threading
+import time
+
+import jax
+import numpy as np
+import pytest
+
+import folljax as fj
+from folljax.simulate._chunks import map_chunks
+
+TS = np.array([0.1, 1.0])
+SMALL = fj.Compartments(f0=1.0, K10=0.5, x0=20.0, f=0.0, g=2.0, a=1.0)
+EPS = np.geomspace(1e-4, 1, 40_000)
+
+
+@pytest.fixture(scope="module")
+def client():
+    from distributed import Client, LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_a_sweep_survives_a_killed_worker_and_equals_a_local_one(client, tmp_path):
+    victim, seen = min(client.run(os.getpid).values()), []
+
+    def kill_midway():
+        deadline = time.monotonic() + 120
+        while not list(tmp_path.glob("chunk-*.npz")) and time.monotonic() < deadline:
+            time.sleep(0.002)
+        os.kill(victim, signal.SIGKILL)
+        seen.append(len(list(tmp_path.glob("chunk-*.npz"))))
+
+    killer = threading.Thread(target=kill_midway)
+    killer.start()
+    result = fj.sweep(SMALL, TS, eps=EPS, client=client, checkpoint=tmp_path)
+    killer.join()
+    assert 0 < seen[0] < 40
+    np.testing.assert_array_equal(result.growing, fj.sweep(SMALL, TS, eps=EPS).growing)
+
+
+def test_paths_and_starts_do_not_depend_on_where_they_run(client):
+    paths = [
+        fj.sample(SMALL, TS, key=jax.random.key(1), paths=3000, client=c) for c in (None, client)
+    ]
+    np.testing.assert_array_equal(paths[0].growing, paths[1].growing)
+    model, counts = SMALL.replace(a=0.0), fj.Counts(age=[0, 1, 2], count=[20, 9, 2])
+    fits = [
+        fj.fit(model, counts, "f0", noise="poisson", method="limit", client=c)
+        for c in (None, client)
+    ]
+    assert fits[0].starts == fits[1].starts
+
+
+CALLS = []
+
+
+def square(task):
+    if task == 5 and "interrupt" in CALLS:
+        raise KeyboardInterrupt
+    CALLS.append(task)
+    return {"square": np.array(task**2)}
+
+
+def test_an_interrupted_run_resumes_without_repeating_chunks(tmp_path):
+    CALLS[:] = ["interrupt"]
+    with pytest.raises(KeyboardInterrupt):
+        list(map_chunks(square, range(8), checkpoint=tmp_path))
+    CALLS.clear()
+    results = list(map_chunks(square, range(8), checkpoint=tmp_path))
+    assert [result["square"] for result in results] == [i**2 for i in range(8)]
+    assert sorted(CALLS) == [5, 6, 7]
+
+
+def test_a_checkpoint_refuses_other_inputs_foreign_folders_and_damage(tmp_path):
+    def run(model=SMALL, folder="run", **options):
+        return fj.sweep(model, TS, eps=EPS[:2048], checkpoint=tmp_path / folder, **options)
+
+    np.testing.assert_array_equal(run().growing, run().growing)
+    for change in (
+        {"model": SMALL.replace(K10=0.6)},
+        {"rtol": 1e-5},
+        {"method": "limit"},
+        {"folder": "."},
+    ):
+        with pytest.raises(ValueError, match="different inputs"):
+            run(**change)
+    (tmp_path / "run" / "chunk-000001.npz").write_bytes(b"cut short")
+    with pytest.raises(ValueError, match=r"chunk-000001\.npz is damaged"):
+        run()

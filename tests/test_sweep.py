@@ -1,0 +1,116 @@
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+from truths import central_difference, states
+
+import folljax as fj
+
+TS = np.array([0.1, 1.0])
+PAPER = fj.presets.bonnet_compartments(eps=0.01)
+DECAY = fj.Compartments(f0=1.0, x0=10.0, f=0.0, g=2.0)
+
+
+def test_an_eps_sweep_matches_the_reference(reference):
+    values = [1, 0.1, 0.01, 0.001, 1e-06]
+    result = fj.sweep(PAPER, TS, eps=values, rtol=1e-9, atol=1e-16)
+    for member, eps in zip(states(result), values, strict=True):
+        truth = reference["paper_compartments"][f"eps={eps}"]
+        np.testing.assert_allclose(member, [truth["t=0.1"], truth["t=1"]], rtol=1e-6)
+
+
+def test_a_grid_over_several_chunks_is_labelled():
+    rates, deaths = np.linspace(0.1, 2, 50), np.linspace(1, 3, 45)
+    data = fj.sweep(DECAY, TS, method="limit", **{"g.1": deaths}, f0=rates).to_xarray()
+    assert data.growing.dims == ("g.1", "f0", "time", "stage") and data.ok.all()
+    truth = 10 * np.exp(-data.f0 * data.time) * data.f0 / data["g.1"]
+    np.testing.assert_allclose(data.growing.sel(stage="1") / truth, 1, rtol=1e-12)
+
+
+def test_a_failed_member_is_flagged_and_the_others_are_as_alone():
+    result = fj.sweep(PAPER, TS, paired=True, f0=[1, 1e300, 2], x0=[100, 1e300, 50])
+    assert result.ok.tolist() == [True, False, True] and np.isnan(result.growing[1]).all()
+    np.testing.assert_allclose(
+        states(result)[2], states(fj.solve(PAPER.replace(f0=2, x0=50), TS)), 1e-10
+    )
+    assert result.to_xarray().x0.dims == ("member",)
+
+
+def test_sweeping_a_weight_from_zero_turns_its_feedback_on():
+    model = DECAY.replace(K10=3.0)
+    pools = fj.sweep(model, TS, method="limit", a=[0.0, 1.0]).quiescent
+    np.testing.assert_allclose(pools[1], fj.solve_limit(model.replace(a=1.0), TS).quiescent)
+    assert pools[1, 1] > 2 * pools[0, 1]
+
+
+def test_a_sweep_is_differentiable():
+    def total(k):
+        return fj.sweep(
+            PAPER.replace(K10=k), TS, eps=[1, 0.1, 0.01, 1e-3, 1e-4], rtol=1e-9
+        ).growing.sum()
+
+    np.testing.assert_allclose(jax.jit(jax.grad(total))(2.0), central_difference(total, 2.0), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "sweep needs values"),
+        ({"eps": [1, 0]}, "eps must be finite and above 0"),
+        ({"eps": 0.1}, "eps must be a list"),
+        ({"f": np.ones((3, 4))}, r"f must be a list of values to sweep, got shape \(3, 4\)"),
+        ({"k10": [1]}, "did you mean 'K10'"),
+        ({"eps": [1, 2], "K10": [1], "paired": True}, "eps has 2, K10 has 1"),
+        ({"eps": [1] * 3, "client": "localhost"}, "client must be"),
+    ],
+)
+def test_bad_arguments_are_refused_by_name(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        fj.sweep(PAPER, TS, **arguments)
+
+
+def test_convergence_has_the_closed_forms_errors_and_slope_one():
+    # With f0 = 1 and g = 2, x1 - x1_limit = 10 (e^-t - e^(-2t/eps)) / (2 - eps) - 5 e^-t.
+    eps = np.geomspace(1e-5, 1e-2, 4)
+    study = fj.convergence(DECAY, TS, eps=eps)
+    np.testing.assert_allclose(study.E1[:, 1], (10 / (2 - eps) - 5) / np.e, rtol=1e-3)
+    np.testing.assert_allclose(study.E2[:2], eps[:2] * 2.5 * (2 - 1 / np.e), rtol=5e-3)
+    np.testing.assert_allclose([*study.E1_slope, study.E2_slope], 1, atol=0.01)
+    assert "slope" in repr(study)
+
+
+def test_three_devices_agree_with_one(tmp_path):
+    script = (
+        "import sys, folljax as fj, jax, numpy as np\n"
+        "assert jax.device_count() == 3\n"
+        "model = fj.presets.bonnet_compartments()\n"
+        "np.save(sys.argv[1], fj.sweep(model, [0.1, 1], eps=np.geomspace(1e-4, 1, 5)).growing)"
+    )
+    path = tmp_path / "growing.npy"
+    subprocess.run(
+        [sys.executable, "-c", script, path],
+        env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"},
+        check=True,
+    )
+    np.testing.assert_allclose(
+        np.load(path), fj.sweep(PAPER, TS, eps=np.geomspace(1e-4, 1, 5)).growing, 1e-10
+    )
+
+
+PROGRAMS = {
+    "solve": lambda k: fj.solve(PAPER.replace(K10=k), TS).growing,
+    "limit": lambda k: fj.solve_limit(PAPER.replace(K1=k, w1=1.0), TS).growing,
+    "gradient": jax.grad(lambda k: fj.solve(PAPER.replace(K10=k), TS).growing.sum()),
+    "sweep": lambda k: fj.sweep(PAPER, TS, K10=k * np.arange(40)).growing,
+    "sample": lambda k: fj.sample(PAPER.replace(K10=k), TS, key=jax.random.key(0), paths=4).growing,
+}
+
+
+@pytest.mark.parametrize("name", list(PROGRAMS))
+def test_programs_lower_for_cuda_with_no_host_callback(name):
+    text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(2.0).mlir_module()
+    assert "stablehlo.while" in text and not re.search(r"custom_call @\w*(callback|cpu|lapack)", text)
