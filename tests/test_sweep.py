@@ -9,6 +9,7 @@ import pytest
 from truths import central_difference, states
 
 import folljax as fj
+from folljax.cli import main
 
 TS = np.array([0.1, 1.0])
 PAPER = fj.presets.bonnet_compartments(eps=0.01)
@@ -114,3 +115,18 @@ PROGRAMS = {
 def test_programs_lower_for_cuda_with_no_host_callback(name):
     text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(2.0).mlir_module()
     assert "stablehlo.while" in text and not re.search(r"custom_call @\w*(callback|cpu|lapack)", text)
+
+
+def test_the_command_sweeps_a_study(tmp_path, capsys):
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'format = 1\n[model]\nmethod = "limit"\nf0 = 1\nx0 = 10\nf = 0\ng = 2\n'
+        "[simulate]\nages = [0.1, 1]\n"
+    )
+    words = ["sweep", str(study), "--out", str(tmp_path / "out"), "--vary", "x0=1,2"]
+    assert main([*words, "--vary", "f0=0:1:3:log"]) == 2
+    assert "--vary f0=0:1:3:log is not understood" in capsys.readouterr().err
+    assert main([*words, "--vary", "f0=0.1:10:3:log"]) == 0
+    data = fj.load(tmp_path / "out")
+    np.testing.assert_allclose(data.f0, [0.1, 1, 10])
+    np.testing.assert_allclose(data.quiescent / (data.x0 * np.exp(-data.f0 * data.time)), 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..simulate._sample import Paths
 from ..simulate._solution import Solution
+from ..simulate._sweep import Sweep
 from ._files import write_csv
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ def write_arrays(result: Any, folder: Path) -> tuple[str, dict[str, Any]]:
         _write_trajectories(arrays.mean("path", skipna=False), result.stages, folder)
         key = {"key": jax.random.key_data(result.key), "generator": jax.random.key_impl(result.key)}
         return "paths", {"eps": result.eps, "stages": result.stages, **key}
+    if isinstance(result, Sweep):
+        _write_members(result, folder)
     return "dataset", {}
 
 
@@ -93,6 +96,17 @@ def _write_trajectories(arrays: "xr.Dataset", stages: tuple[str, ...], folder: P
         labels = stages or range(1, growing.shape[1] + 1)
         columns |= {f"growing.{label}": growing[:, i] for i, label in enumerate(labels)}
     write_csv(folder / "trajectories.csv", columns)
+
+
+def _write_members(sweep: Sweep, folder: Path) -> None:
+    last = int(np.argmax(sweep.ts))
+    columns = {name: np.asarray(value) for name, value in sweep.values.items() if value.ndim == 1}
+    columns |= {
+        "ok": np.asarray(sweep.ok),
+        "final_quiescent": np.asarray(sweep.quiescent[:, last]),
+        "final_growing": np.asarray(sweep.growing[:, last]).sum(axis=1),
+    }
+    write_csv(folder / "members.csv", columns)
 
 
 def _as_netcdf3(arrays: "xr.Dataset") -> "xr.Dataset":

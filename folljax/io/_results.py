@@ -22,7 +22,7 @@ RECORD = "result.json"
 # All that a result may put in its folder. What a later one does not write again is stale.
 OWNED = (
     *(RECORD, ARRAYS, "study.toml", "counts.csv", "estimates.csv", "fitted.csv"),
-    *("trajectories.csv", "fit.png", "trajectories.png"),
+    *("trajectories.csv", "members.csv", "fit.png", "trajectories.png"),
 )
 _PACKAGES = ("jax", "jaxlib", "equinox", "diffrax", "optax", "numpy", "scipy", "xarray")
 

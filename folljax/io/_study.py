@@ -187,6 +187,17 @@ class Study:
 
             return sample(model, times, key=how.seed, paths=how.paths)
 
+    def sweep(self, ages: ArrayLike | None = None, **arguments: Any) -> Any:
+        """Run `sweep` on the study's model, with these values and options."""
+        from ..simulate._sweep import sweep
+
+        how, method = self._spec.fit, self._spec.model.method
+        if method == "stochastic":
+            raise ValueError(f'{self.source}: a sweep needs the method "rescaled" or "limit"')
+        times: Any = self._ages() if ages is None else ages
+        settings: dict[str, Any] = {"method": method, "rtol": how.rtol, "atol": how.atol}
+        return sweep(self._model_of(None), times, **settings | arguments)
+
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a commented study file. Counts that have no file go into a CSV file beside it."""
         require_free(path, overwrite=overwrite)
