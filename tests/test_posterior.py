@@ -1,3 +1,4 @@
+import functools
 import sys
 
 import numpy as np
@@ -6,11 +7,14 @@ import uncertainty_cases as cases
 from scipy import stats
 
 import folljax as fj
-from folljax.inference._posterior import posterior
+from folljax.inference import _posterior
 from folljax.inference._predict import predict
 
 arviz = pytest.importorskip("arviz")
 pytest.importorskip("blackjax")
+
+# One length for all tests, so that the sampler is compiled once.
+posterior = functools.partial(_posterior.posterior, draws=3000)
 
 
 def assert_matches_quadrature(found, fit, x0, f0, log_prior=0.0):

@@ -36,7 +36,8 @@ def null_statistics(
 
 def _statistics(full: Search, null: Search, truth: Any, seed: int, numbers: Any) -> Values:
     drawn = [redraw(null.objective, *truth, np.random.default_rng([seed, i])) for i in numbers]
-    data = Observed._make(map(np.array, zip(*drawn, strict=True)))
+    count, n, sd, animal = map(np.array, zip(*drawn, strict=True))
+    data = Observed(count, n, sd, animal)
     with_, without = (
         np.array([point.nll for point in best_points(objective, [request] * len(drawn), data)])
         for objective, request in ((s.objective, (s.starts, s.region)) for s in (full, null))
