@@ -197,7 +197,7 @@ def test_checkpoint_resumes_without_sampling_again(tmp_path, monkeypatch):
 def test_dask_workers_draw_the_same_paths(monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(_effort, "_CHUNK_SECONDS", 0.0)
-    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         paths = fj.sample(SMALL, TS, key=5, paths=200, client=client)
         summary = fj.sample(SMALL, TS, key=5, paths=200, client=client, summary=True)

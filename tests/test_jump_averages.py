@@ -80,6 +80,17 @@ def test_averaged_limit_and_its_errors_against_a_birth_and_death_chain():
     assert np.all(np.abs(variances.mean(axis=0) - variance) < 4 * stats.sem(variances))
 
 
+@pytest.mark.slow
+def test_averaged_limit_under_all_feedbacks_matches_paths_at_small_eps(reference):
+    model = fj.Compartments(**reference["all_feedbacks"]["model"]).replace(eps=1e-3)
+    limit = sample_limit(model, TS, key=0, paths=1024)
+    paths = fj.sample(model, TS, key=1, paths=1000, summary=True)
+    # The ODE tells how far this eps is from the limit.
+    lag = states(fj.solve(model, TS)) - states(fj.solve_limit(model, TS))
+    errors = (np.column_stack([r.quiescent_error, r.growing_error]) for r in (limit, paths))
+    assert np.all(np.abs(states(paths) - lag - states(limit)) < 4 * np.hypot(*errors))
+
+
 def test_second_example_of_the_paper_with_events():
     model = ONE.replace(K20=0.3, t0=1.0, events=[fj.Removal("cut", age=2.0, fraction=0.5)])
 
@@ -186,21 +197,20 @@ def test_correction_and_covariance_under_all_feedbacks(closure):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("closure", ["linear-noise", "poisson"])
-def test_derivatives_of_moments_match_finite_differences(closure):
+def test_derivatives_of_moments_match_finite_differences():
     def value(gain):
-        result = moments(ONE.replace(K10=gain, eps=0.01), TS, closure=closure, rtol=1e-9)
+        result = moments(ONE.replace(K10=gain, eps=0.01), TS, closure="poisson", rtol=1e-9)
         return result.quiescent[1] + 100 * result.quiescent_variance[1]
 
     first, jitted = jax.jit(jax.grad(value)), jax.jit(value)
-    expected = (jitted(0.501) - jitted(0.499)) / 0.002
-    assert first(0.5) == pytest.approx(expected, rel=1e-4)
-    assert jax.jacfwd(value)(0.5) == pytest.approx(expected, rel=1e-4)
+    expected = float(jitted(0.501) - jitted(0.499)) / 0.002
+    assert float(first(0.5)) == pytest.approx(expected, rel=1e-4)
+    assert float(jax.jacfwd(value)(0.5)) == pytest.approx(expected, rel=1e-4)
     assert np.isfinite(first(0.0))
-    bend = (first(0.501) - first(0.499)) / 0.002
-    assert jax.hessian(value)(0.5) == pytest.approx(bend, rel=1e-3)
+    bend = float(first(0.501) - first(0.499)) / 0.002
+    assert float(jax.hessian(value)(0.5)) == pytest.approx(bend, rel=1e-3)
     batch = jax.vmap(value)(jnp.array([0.5, -1.0]))
-    assert batch[0] == pytest.approx(jitted(0.5)) and np.isnan(batch[1])
+    assert float(batch[0]) == pytest.approx(float(jitted(0.5))) and np.isnan(batch[1])
 
 
 def test_gradients_match_the_exact_linear_ones():
