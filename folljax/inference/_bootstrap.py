@@ -35,7 +35,10 @@ def null_statistics(
 
 
 def _statistics(full: Search, null: Search, truth: Any, seed: int, numbers: Any) -> Values:
-    drawn = [redraw(null.objective, *truth, np.random.default_rng([seed, i])) for i in numbers]
+    mean, spread = truth
+    drawn = [
+        redraw(null.objective, mean, spread, np.random.default_rng([seed, i])) for i in numbers
+    ]
     count, n, sd, animal = map(np.array, zip(*drawn, strict=True))
     data = Observed(count, n, sd, animal)
     with_, without = (
