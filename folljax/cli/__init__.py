@@ -11,6 +11,7 @@ from .. import __version__
 from ._check import check
 from ._demo import demo
 from ._errors import INTERRUPTED, run_guarded
+from ._export import export
 from ._fit import fit
 from ._init import init
 from ._simulate import simulate
@@ -19,7 +20,7 @@ from ._sweep import sweep
 __all__ = ["main"]
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for _command in (demo, check, fit, init, simulate, sweep):
+for _command in (demo, check, fit, init, simulate, sweep, export):
     app.command()(_command)
 
 
