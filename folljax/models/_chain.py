@@ -59,16 +59,20 @@ class Chain(eqx.Module):
     def rates(self, sums: Sums) -> tuple[Vector, Vector]:
         """Each link's rates of passing on and of atresia: the paper's lambda and mu."""
 
-        def felt(by_pool: str, by_stages: str) -> Vector:
-            total = jnp.where(self.is_pool, sums.get(by_pool, 0.0), sums.get(by_stages, 0.0))
+        def factor(gain: Vector, name: str) -> Vector | float:
+            if name not in sums:
+                return 1.0
             # A step may undershoot 0, and a large gain would turn that into a pole.
-            return jnp.where(total < 0, 0.0, total)
+            return 1 + gain * jnp.where(sums[name] < 0, 0.0, sums[name])
 
         onward, atresia = self.f, self.g
         if sums.keys() & {"a", "w1"}:
-            onward = onward / (1 + self.K1 * felt("a", "w1"))
+            # Apart, so that feedback on the pool alone costs one division and not n.
+            pool, stages = 1 / factor(self.K1[0], "a"), 1 / factor(self.K1, "w1")
+            onward = onward * jnp.where(self.is_pool, pool, stages)
         if sums.keys() & {"b", "w2"}:
-            atresia = atresia * (1 + self.K2 * felt("b", "w2"))
+            pool, stages = factor(self.K2[0], "b"), factor(self.K2, "w2")
+            atresia = atresia * jnp.where(self.is_pool, pool, stages)
         if self.order:
             # With this rate a cell passes on the share exp(-mu T) of its inflow, as the PDE does.
             exposure = atresia / jnp.where(self.is_pool, 1.0, onward)

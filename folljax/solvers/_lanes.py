@@ -26,9 +26,6 @@ from jaxtyping import Array
 Arrays = Sequence[Array]
 Pullback = Callable[[Arrays, Arrays, Sequence[int]], Arrays]
 
-# Enough lanes to fill the vector units, and few enough that a step stays in the first-level cache.
-_CPU_LANES = 16
-
 
 class Loop(NamedTuple):
     """A function of float arrays with lanes, which closes over no tracer.
@@ -39,12 +36,15 @@ class Loop(NamedTuple):
         pullback: From operands, cotangents of the results and the positions of some operands to
             the cotangents of those. None if there is no reverse mode.
         linear_from: For a derivative, the position at which its directions start.
+        group: How many lanes a CPU runs at once: enough to fill its vector units, and few enough
+            for a step to stay in cache.
     """
 
     run: Callable[[Arrays], Arrays]
     shapes: tuple[tuple[int, ...], ...]
     pullback: Pullback | None = None
     linear_from: int | None = None
+    group: int = 32
 
 
 def in_lanes(loop: Loop, operands: Arrays) -> list[Array]:
@@ -94,12 +94,12 @@ def _calls_library(jaxpr: Any) -> bool:
 def _in_groups(*operands: Array, loop: Loop) -> Arrays:
     kernel = functools.partial(_one_kernel, loop)
     lanes = operands[0].shape[-1]
-    if lanes <= _CPU_LANES:
+    if lanes <= loop.group:
         return kernel(operands)
 
     def split(x: Array) -> Array:
-        padded = jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -lanes % _CPU_LANES)], mode="edge")
-        return jnp.moveaxis(padded.reshape(*x.shape[:-1], -1, _CPU_LANES), -2, 0)
+        padded = jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, -lanes % loop.group)], mode="edge")
+        return jnp.moveaxis(padded.reshape(*x.shape[:-1], -1, loop.group), -2, 0)
 
     results = lax.map(kernel, [split(operand) for operand in operands])
     return [jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], -1)[..., :lanes] for x in results]
@@ -146,7 +146,7 @@ def _transpose(cotangents: Sequence[Any], *operands: Any, loop: Loop) -> list[Ar
         )
     directions = operands[count:]
     shapes = tuple((x.aval if ad.is_undefined_primal(x) else x).shape[:-1] for x in directions)
-    transposed = Loop(lambda both: pullback(both[:count], both[count:], ()), shapes)
+    transposed = Loop(lambda both: pullback(both[:count], both[count:], ()), shapes, group=16)
     cotangents = [ad.instantiate_zeros(cotangent) for cotangent in cotangents]
     pulled = _primitive.bind(*operands[:count], *cotangents, loop=transposed)
     wanted = map(ad.is_undefined_primal, directions)

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import diffrax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from ..models._chain import Scalar, Vector
 
-Stages = Float[Array, "stages n *batch"]
+Stages = Sequence[Vector]
 Table = Sequence[Sequence[float]]
 
 
@@ -71,9 +71,13 @@ def stages(stage: Callable[..., Vector], y: Vector, *tables: Table) -> Stages:
     """
     count = len(tables[0])
 
-    def body(ks: Stages, row: tuple[Array, ...]) -> tuple[Stages, None]:
-        k = stage(*(combine(weights, ks) for weights in row[1:]))
-        return lax.dynamic_update_index_in_dim(ks, k, row[0], 0), None
+    # Carrying the next combinations makes XLA compute them once, and not in each of their uses.
+    def body(carry: tuple[Array, list[Vector]], row: tuple[Array, ...]) -> tuple[Any, None]:
+        ks = lax.dynamic_update_index_in_dim(carry[0], stage(*carry[1]), row[0], 0)
+        # The transpose of `unstack` is one copy, where that of indexing is one for each stage.
+        rows = jnp.unstack(ks)
+        return (ks, [combine(weights, rows) for weights in row[1:]]), None
 
-    square = [jnp.array([[*row] + [0.0] * (count - 1 - len(row)) for row in t]) for t in tables]
-    return lax.scan(body, jnp.zeros((count, *y.shape)), (jnp.arange(count), *square))[0]
+    padded = ([[*row] + [0.0] * (count - 1 - len(row)) for row in (*t[1:], ())] for t in tables)
+    start = (jnp.zeros((count, *y.shape)), [jnp.zeros(y.shape) for _ in tables])
+    return jnp.unstack(lax.scan(body, start, (jnp.arange(count), *map(jnp.array, padded)))[0][0])

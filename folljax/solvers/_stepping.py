@@ -24,8 +24,9 @@ from ..models._chain import Scalar, Vector
 TERM = diffrax.ODETerm(lambda t, y, field: field(y))
 
 _BLOCK = 12
-# The pullback keeps this many consecutive steps, and as many checkpoints from which to redo others.
-_TAPE = 128
+# The pullback keeps this many consecutive steps, and checkpoints from which to redo the others.
+_TAPE = 96
+_SLOTS = 32
 
 
 class Status(enum.IntEnum):
@@ -109,12 +110,11 @@ class Stepper(NamedTuple):
 
         def record(carry: tuple) -> tuple:
             count, state, tape, checkpoints = carry
-            slot = jnp.minimum(count // _TAPE, _TAPE - 1)
-            keep = lambda new, old: jnp.where(count == slot * _TAPE, new, old)  # noqa: E731
-            saved = jax.tree.map(keep, state, _row(checkpoints, slot))
+            # The last slot takes whatever is not a checkpoint, which keeps the write in place.
+            slot = jnp.where(count % _TAPE == 0, jnp.minimum(count // _TAPE, _SLOTS), _SLOTS)
+            checkpoints = _with_row(checkpoints, slot, state)
             state, step, _ = self._attempt(problem, blocks, state)
-            tape = _with_row(tape, count % _TAPE, step)
-            return count + 1, state, tape, _with_row(checkpoints, slot, saved)
+            return count + 1, state, _with_row(tape, count % _TAPE, step), checkpoints
 
         def unwind(step: _Step, by_y: Vector, by_inputs: Any) -> tuple[Vector, Any]:
             def again(y: Vector, inputs: Any) -> tuple[Vector, Array]:
@@ -139,12 +139,12 @@ class Stepper(NamedTuple):
             stop = (count - 1) // _TAPE * _TAPE
             back = lambda i, adjoint: unwind(_row(tape, count - stop - 1 - i), *adjoint)  # noqa: E731
             adjoint = lax.fori_loop(0, count - stop, back, adjoint)
-            return jnp.minimum(stop // _TAPE - 1, _TAPE - 1), stop, checkpoints, adjoint
+            return jnp.minimum(stop // _TAPE - 1, _SLOTS - 1), stop, checkpoints, adjoint
 
         start = _start(problem)
-        blank_tape = _repeated(_Step(start.t, start.t, start.y, start.waiting, start.block))
+        blank_tape = _repeated(_Step(start.t, start.t, start.y, start.waiting, start.block), _TAPE)
         zeros = jax.tree.map(jnp.zeros_like, (problem.y0, inputs))
-        carry = (jnp.array(0), jnp.array(2**30), _repeated(start), zeros)
+        carry = (jnp.array(0), jnp.array(2**30), _repeated(start, _SLOTS + 1), zeros)
         by_y, by_inputs = lax.while_loop(lambda carry: carry[1] > 0, leg, carry)[3]
         (more,) = to_inputs(jax.tree.map(jnp.zeros_like, problem)._replace(y0=by_y))
         return jax.tree.map(jnp.add, by_inputs, more)
@@ -204,8 +204,8 @@ def _in_blocks(ts: Float[Array, "times lanes"]) -> Float[Array, "blocks block la
     return jnp.concatenate([ts, padding]).reshape(blocks, -1, ts.shape[1])
 
 
-def _repeated(tree: Any) -> Any:
-    return jax.tree.map(lambda x: jnp.broadcast_to(x, (_TAPE, *x.shape)), tree)
+def _repeated(tree: Any, times: int) -> Any:
+    return jax.tree.map(lambda x: jnp.broadcast_to(x, (times, *x.shape)), tree)
 
 
 def _row(tree: Any, index: Array) -> Any:
