@@ -14,13 +14,14 @@ from ._errors import INTERRUPTED, run_guarded
 from ._export import export
 from ._fit import fit
 from ._init import init
+from ._reproduce import reproduce
 from ._simulate import simulate
 from ._sweep import sweep
 
 __all__ = ["main"]
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for _command in (demo, check, fit, init, simulate, sweep, export):
+for _command in (demo, check, fit, init, simulate, sweep, export, reproduce):
     app.command()(_command)
 
 

@@ -8,5 +8,6 @@ from ._distances import largest_difference as largest_difference
 from ._distances import total_variation as total_variation
 from ._exact import exact_limit as exact_limit
 from ._exact import exact_solution as exact_solution
+from ._reproduce import reproduce as reproduce
 from ._schemes import explicit_scheme as explicit_scheme
 from ._schemes import limit_scheme as limit_scheme
