@@ -26,11 +26,15 @@ def demo(
         raise ValueError(f"--seed must be 0 or more, got {seed}")
     use_compilation_cache()
     study, truth = _synthetic_study(seed or 0)
-    fit = run_fit(study, out=out, stem="folljax-demo", overwrite=overwrite, json=json, truth=truth)
+    where = {"out": out, "stem": "folljax-demo", "overwrite": overwrite}
+    analysis = run_fit(study, json=json, truth=truth, **where)
     if not json:
-        estimate, error = fit.estimates["K10"], fit.standard_errors["K10"]
+        from ..inference._findings import span
+
+        profiles = analysis.profiles
+        within = f" (95% interval {span(profiles.intervals['K10'])})" if profiles else ""
         say(
-            f"K10 = {estimate:.2f} +/- {error:.2f} (standard error), and the truth is "
+            f"K10 = {analysis.fit.estimates['K10']:.2f}{within}, and the truth is "
             f"{truth['K10']:g}. For your own counts: folljax fit TABLE"
         )
 

@@ -11,6 +11,25 @@ from ._fitting import run_fit
 from ._output import Json, Out, Overwrite, check_out
 from ._study_options import Noise, PerGroup, Seed, Starts, study_from
 
+Threshold = Annotated[
+    float | None,
+    typer.Option(
+        "--threshold",
+        metavar="N",
+        help="Give the age at which the pool falls below N follicles; 1,000 by default.",
+    ),
+]
+NoProfiles = Annotated[
+    bool,
+    typer.Option("--no-profiles", help="Skip the intervals, and the bands and ages they give."),
+]
+NoTests = Annotated[
+    bool, typer.Option("--no-tests", help="Skip the tests of feedback and of groups.")
+]
+Posterior = Annotated[
+    bool, typer.Option("--posterior", help="Also sample the posterior, with the study's priors.")
+]
+
 
 def fit(
     source: Annotated[
@@ -20,6 +39,10 @@ def fit(
     per_group: PerGroup = None,
     starts: Starts = None,
     seed: Seed = None,
+    threshold: Threshold = None,
+    no_profiles: NoProfiles = False,
+    no_tests: NoTests = False,
+    posterior: Posterior = False,
     out: Out = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -40,8 +63,10 @@ def fit(
     decimal: flags.Decimal = None,
     encoding: flags.Encoding = None,
 ) -> None:
-    """Fit a model to counts, and save the estimates and a plot."""
+    """Fit a model to counts, find intervals, test the feedback, and write a report."""
     arguments = dict(locals())
+    if threshold is not None and no_profiles and not posterior:
+        raise ValueError("--threshold needs the profiles or --posterior; leave out --no-profiles")
     check_out(out, overwrite)
     run_fit(
         study_from(source, arguments),
@@ -51,4 +76,8 @@ def fit(
         json=json,
         scheduler=scheduler,
         checkpoint=checkpoint,
+        profiles=not no_profiles,
+        tests=not no_tests,
+        posterior=posterior,
+        threshold=threshold,
     )

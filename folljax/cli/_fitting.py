@@ -1,5 +1,6 @@
-"""The steps that `fit` and `demo` share: introduce the study, fit, save, and show the result."""
+"""The steps that `fit` and `demo` share: introduce the study, fit, analyse, save and show."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from ._cluster import dask_client
 from ._output import out_folder, say, say_json, say_list, say_table
 
 if TYPE_CHECKING:
-    from ..inference._result import Fit
+    from ..inference._analysis import Analysis
     from ..io._study import Study
 
 
@@ -23,64 +24,89 @@ def run_fit(
     scheduler: str | None = None,
     checkpoint: Path | None = None,
     truth: Mapping[str, float] | None = None,
-) -> "Fit":
-    """Fit a study and report on it. `truth` holds the values behind synthetic counts."""
-    assumptions = [*study.assumptions, *_on_groups(study)]
+    **choices: Any,
+) -> "Analysis":
+    """Fit a study and report on it.
+
+    `truth` holds the values behind synthetic counts, and `choices` are options of `analyse`.
+    """
+    from ..inference._analysis import analyse, check_choices
+    from ..report._words import on_study
+
+    check_choices(choices.get("posterior", False), choices.get("threshold"))
+    assumptions, truth = on_study(study), dict(truth or {})
     if not json:
         _introduce(study, assumptions)
     use_compilation_cache()
     with dask_client(scheduler) as client:
         fit = study.fit(client=client, checkpoint=checkpoint)
-    sections = {"truth": dict(truth)} if truth else {}
+        if not json and any(choices.get(name, True) for name in ("profiles", "tests")):
+            say("Finding intervals and running tests. --no-profiles and --no-tests skip them.")
+        analysis = analyse(fit, client=client, checkpoint=checkpoint, **choices)
 
+    analysis, files = _drawn(analysis, study, truth)
     folder = out_folder(out, stem)
-    _save(fit, study, sections, folder, overwrite)
+    _save(analysis, study, truth, files, folder, overwrite)
     if json:
-        say_json(_as_json(fit, assumptions, folder) | sections)
+        say_json(_as_json(analysis, assumptions, folder) | ({"truth": truth} if truth else {}))
     else:
-        _show(fit, truth or {})
+        _show(analysis, truth)
         say()
-        say(f"Saved in {folder}: fit.png, estimates.csv, and study.toml to edit and fit again.")
-    return fit
-
-
-def _on_groups(study: "Study") -> list[str]:
-    groups, how = study.counts.groups, study._spec.fit
-    if len(groups) == 1:
-        return []
-    own = [name for name, free in how.free.items() if free.per_group or "[" in name]
-    own += [name for name in how.fixed if "[" in name]
-    jointly = f"The groups {', '.join(groups)} are fitted jointly"
-    if own:
-        return [f"{jointly}. They differ in {', '.join(own)} and share everything else."]
-    return [f"{jointly} and share every parameter. To let one differ, add --per-group NAME."]
+        names = ", ".join([*files, "estimates.csv"])
+        say(f"Saved in {folder}: {names}, and study.toml to edit and fit again.")
+    return analysis
 
 
 def _introduce(study: "Study", assumptions: list[str]) -> None:
-    counts = study.counts
-    ages = f"{counts.age.min():g} to {counts.age.max():g}" + f" {counts.unit}s" * bool(counts.unit)
-    say(f"{counts.source}: {len(counts)} observations of {', '.join(counts.stages)}; ages {ages}.")
-    say_list("Reading the table", counts.notes)
+    from ..report._words import on_data
+
+    say(f"{study.counts.source}: {on_data(study)}")
+    say_list("Reading the table", study.counts.notes)
     say_list("Assumptions", assumptions)
     say()
     say("Fitting. The first fit of a model includes compiling it.")
-    say()
+
+
+def _drawn(
+    analysis: "Analysis", study: "Study", truth: Mapping[str, float]
+) -> tuple["Analysis", dict[str, bytes]]:
+    """The report and the plot. One that fails becomes a warning, so that the fit is still saved."""
+    from ..report._page import page
+    from ..report._plots import fit_png
+
+    files, failures = {}, list(analysis.failures)
+    for name, draw in (
+        ("report.html", lambda: page(analysis, study, truth)),
+        ("fit.png", lambda: fit_png(analysis.fit, analysis.prediction)),
+    ):
+        try:
+            files[name] = draw()
+        except Exception as error:
+            failures.append(f"{name} could not be made: {type(error).__name__}: {error}")
+    return dataclasses.replace(analysis, failures=tuple(failures)), files
 
 
 def _save(
-    fit: "Fit", study: "Study", sections: dict[str, Any], folder: Path, overwrite: bool
+    analysis: "Analysis",
+    study: "Study",
+    truth: dict[str, float],
+    files: dict[str, bytes],
+    folder: Path,
+    overwrite: bool,
 ) -> None:
     from ..io._results import saving
-    from ..report._plots import fit_figure
 
-    with saving(fit, folder, study=study, sections=sections, overwrite=overwrite) as draft:
-        fit_figure(fit).savefig(draft / "fit.png", dpi=150)
+    sections = {"truth": truth} if truth else {}
+    with saving(analysis, folder, study=study, sections=sections, overwrite=overwrite) as draft:
+        for name, content in files.items():
+            (draft / name).write_bytes(content)
 
 
-def _as_json(fit: "Fit", assumptions: list[str], folder: Path) -> dict[str, Any]:
-    from ..io._fit_record import fit_summary
+def _as_json(analysis: "Analysis", assumptions: list[str], folder: Path) -> dict[str, Any]:
+    from ..io._fit_record import analysis_summary
 
-    return fit_summary(fit) | {
+    fit = analysis.fit
+    return analysis_summary(analysis) | {
         "noise": fit.noise,
         "method": fit.method,
         "seed": fit.seed,
@@ -90,17 +116,25 @@ def _as_json(fit: "Fit", assumptions: list[str], folder: Path) -> dict[str, Any]
     }
 
 
-def _show(fit: "Fit", truth: Mapping[str, float]) -> None:
+def _show(analysis: "Analysis", truth: Mapping[str, float]) -> None:
+    from ..inference._findings import number, span
     from ..io._units import units_of
 
+    fit = analysis.fit
     lines, rows = fit._summary()
-    for line in lines:
+    for line in ("", *lines, ""):
         say(line)
-    say()
     columns = {heading: cells for heading, *cells in zip(*rows, strict=True)}
+    columns["estimate"] = [number(value, 4) for value in fit.estimates.values()]
+    if analysis.profiles:
+        del columns["standard error"]
+        columns["95% interval"] = [*map(span, analysis.profiles.intervals.values())]
+    if analysis.posterior:
+        columns["95% credible"] = [*map(span, analysis.posterior.intervals.values())]
     if truth:
         columns["truth"] = [f"{truth[name]:g}" for name in fit.estimates]
     columns["unit"] = list(units_of(fit).values())
     table = [list(columns), *zip(*columns.values(), strict=True)]
     say_table(table, "<" + ">" * (len(columns) - 2) + "<")
-    say_list("Warnings", fit.warnings)
+    say_list("Findings", analysis.findings)
+    say_list("Warnings", analysis._cautions)

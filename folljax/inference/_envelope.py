@@ -74,12 +74,7 @@ def envelope(
     using = profile(fit, level=level or 0.95) if using is None else using
     if not isinstance(using, Profiles | Posterior):
         raise ValueError(f"using must be Profiles or a Posterior, got {type(using).__name__}")
-    names = using.curves if isinstance(using, Profiles) else using.draws
-    if set(names) != set(fit.estimates):
-        raise ValueError(
-            f"using must cover the fit's parameters, {', '.join(fit.estimates)}, but has "
-            + ", ".join(names)
-        )
+    check_using(fit, using)
     if isinstance(using, Posterior):
         return _from_posterior(fit, function, using, level or 0.95)
     if level not in (None, using.level):
@@ -90,7 +85,6 @@ def envelope(
 def _from_posterior(fit: Fit, function: Function, using: Posterior, level: float) -> Envelope:
     layout = fit._likelihood.parameters
     thetas = layout.theta(np.column_stack([using.draws[name].ravel() for name in layout.names]))
-    _check_origin(fit, thetas[0], using.nll.item(0))
     draws = function(thetas[:: -(-len(thetas) // _MOST_DRAWS)])
     solved = _solved(draws)
     shares = [0.5, (1 - level) / 2, (1 + level) / 2]
@@ -106,7 +100,6 @@ def _from_profiles(
     likelihood, layout = fit._likelihood, fit._likelihood.parameters
     curves = [using.curves[name] for name in layout.names]
     best = layout.theta(np.array([curve.estimate for curve in curves]))
-    _check_origin(fit, best, using.nll)
     paths = [layout.theta(c.path[c.rise <= using.threshold + _SLACK]) for c in curves]
     thetas = np.vstack([best, *paths])
     outputs = function(thetas)
@@ -232,9 +225,22 @@ def _toward_edge(
     return step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1), np.sqrt(variance)
 
 
-def _check_origin(fit: Fit, theta: Values, nll: float) -> None:
+def check_using(fit: Fit, using: Profiles | Posterior, name: str = "using") -> None:
+    """Refuse profiles or draws that are not of this fit, or not of all its parameters."""
+    if isinstance(using, Profiles):
+        values, nll = {key: curve.estimate for key, curve in using.curves.items()}, using.nll
+    else:
+        values, nll = {key: x.item(0) for key, x in using.draws.items()}, using.nll.item(0)
+    if set(values) != set(fit.estimates):
+        raise ValueError(
+            f"{name} must cover the fit's parameters, {', '.join(fit.estimates)}, but has "
+            + ", ".join(values)
+        )
+    theta = fit._likelihood.parameters.theta(np.array([values[key] for key in fit.estimates]))
     if not abs(fit._likelihood.objective.scores(theta[None]).nll[0] - nll) < 0.05:
-        raise ValueError("using comes from another fit; pass the profiles or posterior of this one")
+        raise ValueError(
+            f"{name} comes from another fit; pass the profiles or posterior of this one"
+        )
 
 
 def _solved(outputs: Values) -> NDArray[np.bool_]:

@@ -123,12 +123,19 @@ def assemble(likelihood: Likelihood, initial: Values, minima: Minima, seed: int)
         for i in order
     )
     covariance = covariance_of(parameters, minima.fisher[best])
-    warnings = (*_on_parameters(likelihood, minima.theta[best], covariance), *_on_starts(starts))
+    warnings = own_warnings(likelihood, minima.theta[best], covariance, starts)
     result = Fit(
         starts[0].estimates, starts[0].nll, covariance, starts, warnings, seed, likelihood.setup
     )
     vars(result)["_likelihood"] = likelihood
     return result
+
+
+def own_warnings(
+    likelihood: Likelihood, theta: Values, covariance: Values, starts: tuple[Start, ...]
+) -> tuple[str, ...]:
+    """The warnings that an optimum and its searches call for."""
+    return (*_on_parameters(likelihood, theta, covariance), *_on_starts(starts))
 
 
 def _on_parameters(likelihood: Likelihood, theta: Values, covariance: Values) -> list[str]:

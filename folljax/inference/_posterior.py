@@ -127,6 +127,12 @@ def posterior(
     return Posterior(values, nll, diverging, energy, rhat, ess, tuple(warnings), seed)
 
 
+def require_extra() -> None:
+    """Raise `ImportError`, with advice, unless a posterior can be sampled."""
+    for name in ("arviz", "blackjax"):
+        _extra(name)
+
+
 def _extra(name: str) -> Any:
     try:
         return importlib.import_module(name)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ._fit import assemble
+from ._fit import assemble, own_warnings
 from ._identifiability import listing
 from ._minimise import fisher_scoring
 from ._noise import Values
@@ -92,7 +92,11 @@ class Profiles(Tabular):
         minima = fisher_scoring(likelihood.objective, ends, regions(likelihood)[0])
         minima.steps[1:] += [start.steps for start in fit.starts]
         initial = thetas([self.better, *(start.initial for start in fit.starts)])
-        return assemble(likelihood, initial, minima, fit.seed)
+        improved = assemble(likelihood, initial, minima, fit.seed)
+        # A study adds warnings about its counts, which hold at any optimum.
+        stale = own_warnings(likelihood, fit._theta, fit.covariance, fit.starts)
+        kept = [text for text in fit.warnings if text not in stale]
+        return dataclasses.replace(improved, warnings=(*improved.warnings, *kept))
 
     def _table(self) -> Table:
         rows = [(n, shown(c.estimate), *map(shown, c.interval)) for n, c in self.curves.items()]

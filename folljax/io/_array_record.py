@@ -29,8 +29,8 @@ def write_arrays(result: Any, folder: Path) -> tuple[str, dict[str, Any]]:
         arrays = result.to_xarray() if hasattr(result, "to_xarray") else result
     if not isinstance(arrays, xr.Dataset):
         raise ValueError(
-            "result must be a Fit, a Solution, sampled paths or an xarray.Dataset, got "
-            f"{type(result).__name__}"
+            "result must be a Fit or the result of a verb on one, a Solution, sampled paths or an "
+            f"xarray.Dataset, got {type(result).__name__}"
         )
     _as_netcdf3(arrays).to_netcdf(folder / ARRAYS, engine="scipy")
     if isinstance(result, Solution):

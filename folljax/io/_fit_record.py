@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..inference._analysis import Analysis
 from ..inference._counts import Counts
 from ..inference._likelihood import Setup
 from ..inference._parameters import Free
@@ -54,6 +55,28 @@ def fit_summary(fit: Fit) -> dict[str, Any]:
         "warnings": fit.warnings,
     }
     return strict(summary)
+
+
+def analysis_summary(analysis: Analysis) -> dict[str, Any]:
+    """`fit_summary` with the intervals, tests and findings."""
+    quantities = analysis.derived.quantities if analysis.derived else ()
+    tests = [
+        {name: getattr(test, name) for name in ("hypothesis", "gain", "p_value", "law")}
+        for test in (*analysis.feedback.values(), *analysis.sharing.values())
+    ]
+    summary = {
+        "intervals": analysis.profiles and analysis.profiles.intervals,
+        "credible_intervals": analysis.posterior and analysis.posterior.intervals,
+        "tests": tests,
+        "derived": {
+            q.label: {"estimate": q.estimate, "interval": q.interval}
+            for q in quantities
+            if not q.assumed
+        },
+        "findings": analysis.findings,
+        "warnings": analysis.warnings,
+    }
+    return fit_summary(analysis.fit) | strict(summary)
 
 
 def fit_record(fit: Fit) -> dict[str, Any]:

@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..inference._analysis import Analysis
+from ..inference._profile import Profiles
 from ..inference._result import Fit
+from ._analysis_record import KINDS, analysis_from, plain, rebuilt
 from ._array_record import ARRAYS, read_arrays, write_arrays
 from ._files import PathLike, atomic_directory, write_csv, write_file
 from ._fit_record import counts_record, fit_from, fit_record, strict, study_of
@@ -22,7 +25,7 @@ RECORD = "result.json"
 # All that a result may put in its folder. What a later one does not write again is stale.
 OWNED = (
     *(RECORD, ARRAYS, "study.toml", "counts.csv", "estimates.csv", "fitted.csv"),
-    *("trajectories.csv", "members.csv", "fit.png", "trajectories.png"),
+    *("trajectories.csv", "members.csv", "fit.png", "trajectories.png", "report.html"),
 )
 _PACKAGES = ("jax", "jaxlib", "equinox", "diffrax", "optax", "numpy", "scipy", "xarray")
 
@@ -33,8 +36,9 @@ def save(
     """Save a result as a folder of JSON, CSV and netCDF files, all at once or not at all.
 
     Args:
-        result: A `Fit`, a `Solution` or the paths from `sample`. An `xarray.Dataset`, or anything
-            else with `to_xarray`, is saved too and loads as a dataset.
+        result: A `Fit`, an `Analysis` or the result of another verb on a fit, a `Solution` or the
+            paths from `sample`. An `xarray.Dataset`, or anything else with `to_xarray`, is saved
+            too and loads as a dataset.
         path: The folder.
         study: The study that gave the result, to be kept with it. A `Fit` holds all that is
             needed to repeat it, so there this adds only where it came from.
@@ -57,12 +61,11 @@ def saving(
 
     `sections` are named pieces of plain data, which `read_record` gives back under "sections".
     """
+    tables, sections, profiles = study_tables(result, study), dict(sections or {}), None
+    if isinstance(result, Analysis):
+        sections["analysis"], profiles, result = plain(result), result.profiles, result.fit
     counts = result.counts if isinstance(result, Fit) else None
-    tables = {} if study is None else study._spec.given()
-    if isinstance(result, Fit):
-        own = study_of(result)
-        tables |= {"model": own["model"], "fit": tables.get("fit", {}) | own["fit"]}
-    elif study is not None and study._has_counts:
+    if counts is None and study is not None and study._has_counts:
         counts = study.counts
     assumptions = () if study is None else study.assumptions
 
@@ -70,7 +73,9 @@ def saving(
         require_replaceable(path)
     with atomic_directory(path, overwrite=overwrite, owned=OWNED) as folder:
         if isinstance(result, Fit):
-            kind, seed, content = "fit", result.seed, _write_fit(result, folder)
+            kind, seed, content = "fit", result.seed, _write_fit(result, profiles, folder)
+        elif kind := next((name for name in KINDS if isinstance(result, KINDS[name])), None):
+            seed, content = result.seed, plain(result)
         else:
             kind, content = write_arrays(result, folder)
             random = study is not None and study._spec.model.method == "stochastic"
@@ -78,10 +83,10 @@ def saving(
         record = {
             "format": FORMAT,
             "kind": kind,
-            "versions": _versions(),
+            "versions": versions(),
             "seed": seed,
             kind: content,
-            "sections": dict(sections or {}),
+            "sections": sections,
             "study": tables or None,
             "study_file": (study and study.source) or None,
             "assumptions": assumptions,
@@ -95,6 +100,18 @@ def saving(
         yield folder
 
 
+def study_tables(result: Any, study: Study | None) -> dict[str, Any]:
+    """The tables of the study that gives a result, as far as they are known."""
+    tables = {} if study is None else study._spec.given()
+    if not isinstance(result, Fit | Analysis):
+        return tables
+    own = study_of(result if isinstance(result, Fit) else result.fit)
+    if isinstance(result, Analysis) and result.profiles and result.profiles.better:
+        # The optimum that the profiles found is listed among the starts, but was not drawn.
+        own["fit"]["starts"] = max(own["fit"]["starts"] - 1, 1)
+    return tables | {"model": own["model"], "fit": tables.get("fit", {}) | own["fit"]}
+
+
 def require_replaceable(path: PathLike) -> None:
     """Refuse to overwrite a file of the user's own, such as their counts.csv, with a result's."""
     taken = [name for name in OWNED if (Path(path) / name).exists()]
@@ -105,12 +122,21 @@ def require_replaceable(path: PathLike) -> None:
         )
 
 
-def load(path: PathLike) -> Any:
-    """The result in a folder that `save` or a command wrote."""
+def load(path: PathLike, *, analysis: bool = False) -> Any:
+    """The result in a folder that `save` or a command wrote.
+
+    Args:
+        path: The folder.
+        analysis: For a fit, give the `Analysis` that was saved with it, and not the `Fit` alone.
+    """
     record, file = read_record(path), _record_file(path)
     try:
         if record["kind"] == "fit":
-            return fit_from(record)
+            return analysis_from(fit_from(record), record) if analysis else fit_from(record)
+        if analysis:
+            raise ValueError(f"only a fit has an analysis, and its kind is {record['kind']!r}")
+        if record["kind"] in KINDS:
+            return rebuilt(KINDS[record["kind"]], record[record["kind"]])
         return read_arrays(record["kind"], record[record["kind"]], file.parent)
     except KeyError as error:
         raise ValueError(f"{file} cannot be loaded: {error} is missing") from None
@@ -137,13 +163,16 @@ def _record_file(path: PathLike) -> Path:
     return Path(path) if Path(path).is_file() else Path(path) / RECORD
 
 
-def _write_fit(fit: Fit, folder: Path) -> dict[str, Any]:
+def _write_fit(fit: Fit, profiles: Profiles | None, folder: Path) -> dict[str, Any]:
     estimates = {
         "parameter": fit.estimates,
         "estimate": fit.estimates.values(),
         "standard_error": strict(fit.standard_errors).values(),
         "unit": units_of(fit).values(),
     }
+    if profiles is not None:
+        lower, upper = zip(*(profiles.intervals[name] for name in fit.estimates), strict=True)
+        estimates |= {"lower": lower, "upper": upper}
     write_csv(folder / "estimates.csv", estimates)
     rows = {
         name: getattr(fit.counts, name) for name in ("age", "stage", "group", "animal", "count")
@@ -152,9 +181,9 @@ def _write_fit(fit: Fit, folder: Path) -> dict[str, Any]:
     return fit_record(fit)
 
 
-def _versions() -> dict[str, str]:
-    versions = {"folljax": __version__, "python": platform.python_version()}
-    return versions | {name: importlib.metadata.version(name) for name in _PACKAGES}
+def versions() -> dict[str, str]:
+    own = {"folljax": __version__, "python": platform.python_version()}
+    return own | {name: importlib.metadata.version(name) for name in _PACKAGES}
 
 
 def _json_text(value: Any, indent: str = "") -> str:

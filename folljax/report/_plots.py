@@ -1,5 +1,6 @@
 """Plots of a fit and of a solution."""
 
+import io
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -7,11 +8,26 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from ..inference._noise import Values
+from ..inference._predict import Prediction
 from ..inference._result import Fit
-from ..models._checks import unknown
-from ._style import COLOURS, DASHES, MARKERS, age_label, dress, legend, new_panels, ordered_colours
+from ..inference._tabular import check_fit, percent
+from ._style import (
+    COLOURS,
+    DASHES,
+    MARKERS,
+    age_label,
+    axes_for,
+    chosen_stages,
+    dress,
+    legend,
+    new_panels,
+    ordered_colours,
+    plain_ticks,
+    returned,
+)
 
 _CURVE_POINTS = 200
 
@@ -22,6 +38,7 @@ def plot_fit(
     ax: Axes | Sequence[Axes] | None = None,
     stages: str | Sequence[str] | None = None,
     log: bool | None = None,
+    bands: Prediction | None = None,
 ) -> Any:
     """Plot the counts, and the fitted model's value, against age.
 
@@ -31,23 +48,31 @@ def plot_fit(
         stages: The stages to show, among those of the counts; by default all.
         log: Whether counts go on a log scale; by default, if they are above 0 and span a factor
             of more than 50 in every panel.
+        bands: The result of `predict`, for the bands of the mean and of a new animal.
 
     Returns:
         The axes, or an array of them if there are several.
     """
+    check_fit(fit)
     counts = fit.counts
-    labels = [stages] if isinstance(stages, str) else list(stages or counts.stages)
-    for label in labels:
-        if label not in counts.stages:
-            raise unknown("stage", label, counts.stages)
-    axes = _axes(ax, len(labels))
-    ages, curves = fitted_curves(fit)
+    labels = chosen_stages(counts.stages, stages)
+    if bands is None:
+        (ages, curves), drawn = fitted_curves(fit), counts.stages
+    elif (
+        isinstance(bands, Prediction)
+        and bands.groups == counts.groups
+        and set(labels) <= set(bands.stages)
+    ):
+        order = np.argsort(bands.ages)
+        ages, curves, drawn = bands.ages[order], bands.mean[..., order], bands.stages
+    else:
+        raise ValueError(f"bands must be what predict gives for this fit and {', '.join(labels)}")
+    axes = axes_for(ax, len(labels))
     panels = [labels] if len(axes) == 1 else [[label] for label in labels]
     values = [counts.count[np.isin(counts.stage, shown)] for shown in panels]
-    if log is None:
-        log = all(0 < 50 * some.min() < some.max() for some in values)
+    log = wants_log(values) if log is None else log
     for panel, shown, some in zip(axes, panels, values, strict=True):
-        entries = []
+        entries, shades = [], []
         series = itertools.product(enumerate(shown), enumerate(counts.groups))
         for (s, stage), (g, group) in series:
             colour = COLOURS[(s if len(shown) > 1 else g) % len(COLOURS)]
@@ -57,18 +82,22 @@ def plot_fit(
             (dots,) = panel.plot(x, y, marker, color=colour, ms=4, alpha=0.6, mew=0)
             if np.isfinite(sd).any():
                 panel.vlines(x, np.maximum(y - sd, 0), y + sd, color=colour, lw=1, alpha=0.6)
-            curve = curves[g, counts.stages.index(stage)]
+            curve = curves[g, drawn.index(stage)]
             (line,) = panel.plot(ages, curve, color=colour, ls=DASHES[g % len(DASHES)])
+            if bands is not None:
+                shades.append((g, drawn.index(stage), colour))
             if name := ", ".join(filter(None, [stage * (len(shown) > 1), group])):
                 entries.append(((dots, line), name))
             else:
                 synthetic = counts.source == "synthetic"
                 entries += [(dots, "synthetic counts" if synthetic else "counts"), (line, "fit")]
         _scale(panel, some, log)
+        if bands is not None:
+            entries += _shade(panel, bands, shades)
         dress(panel, age_label(counts.unit), "Follicles", shown[0] if len(shown) == 1 else "")
         if panel is axes[0]:
             legend(panel, entries)
-    return _returned(axes)
+    return returned(axes)
 
 
 def plot_solution(
@@ -86,7 +115,7 @@ def plot_solution(
     Returns:
         The axes, or an array of them if there are two.
     """
-    axes = _axes(ax, 2)
+    axes = axes_for(ax, 2)
     times = np.asarray(solution.ts).reshape(-1, np.shape(solution.ts)[-1])[0]
     order = np.argsort(times)
     ages = times[order]
@@ -112,18 +141,24 @@ def plot_solution(
             _plot_density(panel, ages, growing, np.asarray(solution.edges), unit)
     for panel in axes:
         panel.set_ylim(bottom=0)
-    return _returned(axes)
+    return returned(axes)
 
 
-def fit_figure(fit: Fit) -> Figure:
-    """`plot_fit` on a figure that needs no window and that pyplot does not keep."""
-    figure = Figure()
-    plot_fit(fit, ax=new_panels(len(fit.counts.stages), figure))
-    return figure
+def wants_log(panels: Sequence[Values]) -> bool:
+    """Whether the counts of all these panels are best shown on a log scale."""
+    return all(0 < 50 * some.min() < some.max() for some in panels)
+
+
+def fit_png(fit: Fit, bands: Prediction | None = None) -> bytes:
+    """`plot_fit` as a picture, from a figure that needs no window and that pyplot does not keep."""
+    figure, stream = Figure(), io.BytesIO()
+    plot_fit(fit, ax=new_panels(len(fit.counts.stages), figure), bands=bands)
+    figure.savefig(stream, format="png", dpi=150)
+    return stream.getvalue()
 
 
 def solution_figure(solution: Any, unit: str, eps: float) -> Figure:
-    """Likewise for `plot_solution`."""
+    """`plot_solution` on such a figure."""
     figure = Figure()
     plot_solution(solution, ax=new_panels(2, figure), unit=unit, eps=eps)
     return figure
@@ -162,6 +197,29 @@ def _plot_density(ax: Axes, ages: Values, growing: Values, edges: Values, unit: 
     dress(ax, "Maturity", "Follicles per unit of maturity", "growing follicles")
 
 
+def _shade(
+    ax: Axes, bands: Prediction, series: list[tuple[int, int, str]]
+) -> list[tuple[Any, str]]:
+    """Add the bands of each group, stage and colour, and give their entries for a legend."""
+    order, (bottom, top), level = np.argsort(bands.ages), ax.get_ylim(), percent(bands.level)
+    kinds = (
+        (f"{level} band", bands.lower, bands.upper, 0.3),
+        (f"new animal, {level}", bands.new_lower, bands.new_upper, 0.11),
+    )
+    entries = []
+    for label, lower, upper, alpha in kinds:
+        for g, s, colour in series:
+            edges = bands.ages[order], lower[g, s, order], upper[g, s, order]
+            ax.fill_between(*edges, color=colour, alpha=alpha, lw=0)
+        key = series[0][2] if len(series) == 1 else "0.2"
+        entries.append((Patch(color=key, alpha=alpha, lw=0), label))
+    # A band that the data leave open must not squeeze the counts out of sight.
+    highest = max(bands.new_upper[g, s].max() for g, s, _ in series)
+    room = 4 if ax.get_yscale() == "log" else 1.5
+    ax.set_ylim(bottom, np.clip(1.05 * highest, top, room * top))
+    return entries
+
+
 def _scale(ax: Axes, counts: Values, log: bool) -> None:
     if log:
         ax.set_yscale("log")
@@ -170,16 +228,6 @@ def _scale(ax: Axes, counts: Values, log: bool) -> None:
             ax.set_ylim(least / 3, 2 * max(counts.max(), ax.dataLim.y1))
     else:
         ax.set_ylim(bottom=-0.03 * ax.get_ylim()[1])
-
-
-def _axes(ax: Any, count: int) -> list[Axes]:
-    if ax is None:
-        return new_panels(count)
-    axes = [ax] if isinstance(ax, Axes) else np.ravel(ax).tolist()
-    if len(axes) not in (1, count) or not all(isinstance(item, Axes) for item in axes):
-        raise ValueError(f"ax must be one Matplotlib axes or {count} of them, got {ax!r}")
-    return axes
-
-
-def _returned(axes: list[Axes]) -> Any:
-    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+    low, high = ax.get_ylim()
+    if not log or high > 30 * low:
+        plain_ticks(ax.yaxis)

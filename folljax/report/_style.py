@@ -8,7 +8,11 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from ..models._checks import unknown
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -40,9 +44,44 @@ def new_panels(count: int, figure: Figure | None = None) -> list[Axes]:
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
+def axes_for(ax: Any, count: int) -> list[Axes]:
+    """The user's one axes or `count` of them, or else new ones."""
+    if ax is None:
+        return new_panels(count)
+    axes = [ax] if isinstance(ax, Axes) else np.ravel(ax).tolist()
+    if len(axes) not in (1, count) or not all(isinstance(item, Axes) for item in axes):
+        raise ValueError(f"ax must be one Matplotlib axes or {count} of them, got {ax!r}")
+    return axes
+
+
+def returned(axes: list[Axes]) -> Any:
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+
+
+def chosen_stages(known: Sequence[str], stages: str | Sequence[str] | None) -> list[str]:
+    labels = [stages] if isinstance(stages, str) else list(stages or known)
+    for label in labels:
+        if label not in known:
+            raise unknown("stage", label, known)
+    return labels
+
+
+def plain_ticks(axis: Axis) -> None:
+    """Label ticks as 0.01, 20,000 or 1e-5, with no offset and no typeset mathematics."""
+
+    def label(value: float, _: Any) -> str:
+        if value == 0 or 1e-3 <= abs(value) < 1e6:
+            return f"{value:,.8g}"
+        mantissa, power = f"{value:.5e}".split("e")
+        return f"{float(mantissa):g}e{int(power)}"
+
+    axis.set_major_formatter(FuncFormatter(label))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def dress(ax: Axes, x: str, y: str, title: str = "") -> None:
     """Label the axes, and give them the common frame."""
-    ax.set_xlabel(x, **LITERAL)
+    ax.set_xlabel(shortened(x), **LITERAL)
     ax.set_ylabel(y, **LITERAL)
     if title:
         ax.set_title(shortened(title), loc="left", **LITERAL)

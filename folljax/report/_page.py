@@ -1,0 +1,211 @@
+"""The report: one HTML page that needs no other file."""
+
+import base64
+import dataclasses
+import functools
+import importlib.resources
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import PurePath
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..inference._analysis import Analysis, analyse
+from ..inference._findings import number, p_value, span
+from ..inference._result import SAME_OPTIMUM, Fit
+from ..inference._tabular import percent
+from ..io._files import PathLike, csv_text, require_free, write_file
+from ..io._results import study_tables, versions
+from ..io._study import Study
+from ..io._template import study_text
+from ..io._units import units_of
+from ._diagnostics import plot_profile, plot_residuals, plot_starts
+from ._plots import plot_fit, wants_log
+from ._words import meaning, on_data, on_likelihood, on_study
+
+Rows = list[list[str]]
+
+# The browser draws the text, so that it can be in any script; the salt makes pages repeatable.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "folljax"}
+_WIDE, _HALF, _THIRD = (6.4, 4.0), (4.6, 3.3), (3.2, 2.4)
+
+
+def write_report(
+    result: Fit | Analysis, path: PathLike, *, study: Study | None = None, overwrite: bool = False
+) -> Analysis:
+    """Write one HTML page with the findings, plots and estimates, and how to repeat them.
+
+    The page needs no other file and no network. It includes the counts.
+
+    Args:
+        result: An `Analysis`, or a `Fit`, which is given to `analyse` first.
+        path: The file.
+        study: The study that gave the fit, for its assumptions.
+        overwrite: Whether to replace an existing file.
+
+    Returns:
+        The analysis that the page shows.
+    """
+    if not isinstance(result, Fit | Analysis):
+        raise ValueError(f"result must be a Fit or an Analysis, got {type(result).__name__}")
+    require_free(path, overwrite=overwrite)
+    analysis = analyse(result) if isinstance(result, Fit) else result
+    write_file(path, page(analysis, study), overwrite=overwrite)
+    return analysis
+
+
+def page(
+    analysis: Analysis, study: Study | None = None, truth: Mapping[str, float] | None = None
+) -> bytes:
+    """The page, in UTF-8. `truth` holds the values behind synthetic counts."""
+    import jinja2
+
+    fit, bands = analysis.fit, analysis.prediction
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = importlib.resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    text = environment.from_string(template).render(
+        analysis=analysis,
+        fit=fit,
+        name=PurePath(fit.counts.source).name,
+        data=on_data(fit),
+        cautions=analysis._cautions,
+        assumptions=[*(on_study(study) if study else ()), *on_likelihood(fit)],
+        band_level=bands and percent(bands.level),
+        summaries=bool(np.isfinite(fit.counts.sd).any()),
+        reached=sum(start.nll < fit.nll + SAME_OPTIMUM for start in fit.starts),
+        estimates=_estimates(analysis, truth or {}),
+        tests=_tests(analysis),
+        derived=_derived(analysis),
+        posterior=_posterior(analysis),
+        figures=_figures(analysis),
+        repeat=_repeat(analysis, study),
+        versions=versions(),
+    )
+    return text.encode(errors="replace")
+
+
+def _estimates(analysis: Analysis, truth: Mapping[str, float]) -> dict[str, Any]:
+    fit, profiles = analysis.fit, analysis.profiles
+    if profiles is None:
+        heading, errors = "Standard error", fit.standard_errors
+        doubt = {n: number(e, 2) if np.isfinite(e) else "not determined" for n, e in errors.items()}
+    else:
+        heading = f"{percent(profiles.level)} interval"
+        doubt = {name: span(ends) for name, ends in profiles.intervals.items()}
+    rows = [
+        {
+            "name": name,
+            "meaning": meaning(name),
+            "cells": [number(value), doubt[name], *([number(truth[name])] if truth else [])],
+            "unit": unit,
+        }
+        for (name, value), unit in zip(fit.estimates.items(), units_of(fit).values(), strict=True)
+    ]
+    return {"header": ["Estimate", heading, *(["Truth"] if truth else [])], "rows": rows}
+
+
+def _tests(analysis: Analysis) -> Rows:
+    return [
+        [
+            test.hypothesis,
+            f"{test.gain:.2f}",
+            f"{test.null_aic - test.aic:+.1f}",
+            f"{test.null_bic - test.bic:+.1f}",
+            p_value(test).removeprefix("p ").removeprefix("= "),
+            test.law,
+        ]
+        for test in (*analysis.feedback.values(), *analysis.sharing.values())
+    ]
+
+
+def _derived(analysis: Analysis) -> Rows:
+    if analysis.derived is None:
+        return []
+    late = f"after {number(analysis.derived.horizon)}"
+    endless = {"age": late}
+    return [
+        [
+            q.label,
+            endless.get(q.kind, "infinite") if q.estimate is None else number(q.estimate),
+            span(q.interval),
+        ]
+        for q in analysis.derived.quantities
+        if not q.assumed
+    ]
+
+
+def _posterior(analysis: Analysis) -> Rows:
+    if (drawn := analysis.posterior) is None:
+        return []
+    return [
+        [
+            name,
+            number(float(np.median(drawn.draws[name]))),
+            span(ends),
+            f"{drawn.rhat[name]:.3f}",
+            f"{drawn.ess[name]:.0f}",
+        ]
+        for name, ends in drawn.intervals.items()
+    ]
+
+
+def _figures(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
+    """Each panel is a picture of its own, so that they can be rearranged for a narrow screen."""
+    fit, profiles, stages = analysis.fit, analysis.profiles, analysis.fit.counts.stages
+    log = wants_log([fit.counts.count[fit.counts.stage == stage] for stage in stages])
+    fitted = functools.partial(plot_fit, fit, bands=analysis.prediction, log=log)
+    size = _WIDE if len(stages) == 1 else _HALF
+    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        return {
+            "fit": [(f"Counts and fit: {s}", _picture(size, fitted, stages=s)) for s in stages],
+            "residuals": [
+                (f"Residuals: {s}", _picture((size[0], 2.6), plot_residuals, fit, stages=s))
+                for s in stages
+            ],
+            "profiles": [
+                (f"Profile of {name}", _picture(_THIRD, plot_profile, profiles, name))
+                for name in (profiles.curves if profiles else ())
+            ],
+            "starts": [("The starts in order", _picture((_WIDE[0], 2.6), plot_starts, fit))],
+        }
+
+
+def _picture(
+    size: tuple[float, float], plot: Callable[..., Any], *arguments: Any, **options: Any
+) -> str:
+    figure, stream = Figure(figsize=size), io.BytesIO()
+    # Margins in inches line the panels up, and spare the second drawing that a layout takes.
+    (width, height), left = size, 0.6 if size == _THIRD else 0.95
+    box = (left / width, 0.52 / height, 1 - (left + 0.2) / width, 1 - 0.82 / height)
+    plot(*arguments, ax=figure.add_axes(box), **options)
+    figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _repeat(analysis: Analysis, study: Study | None) -> dict[str, str]:
+    counts = analysis.fit.counts
+    try:
+        tables = study_tables(analysis, study)
+    except ValueError as error:
+        return {"obstacle": str(error)}
+    data = {"file": "counts.csv"} | ({"unit": counts.unit} if counts.unit else {})
+    flags = {
+        " --no-profiles": analysis.profiles is None and not analysis.failures,
+        " --posterior": analysis.posterior is not None,
+        f" --threshold {analysis.threshold or 0:g}": analysis.threshold is not None,
+    }
+    columns = [field.name for field in dataclasses.fields(counts)]
+    columns = columns[: columns.index("place")]
+    return {
+        "obstacle": "",
+        "command": "folljax fit study.toml" + "".join(flag for flag, on in flags.items() if on),
+        "study": study_text(tables | {"data": data}, ()),
+        "counts": csv_text({name: getattr(counts, name) for name in columns}),
+    }
