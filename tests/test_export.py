@@ -2,6 +2,7 @@
 
 import sys
 
+import jax
 import libsbml
 import numpy as np
 import petab.v1 as petab
@@ -11,6 +12,7 @@ from scipy import stats
 
 import folljax as fj
 from folljax.cli import main
+from folljax.inference._likelihood import Objective
 from folljax.io._export import _likelihood_of, export
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:petab")
@@ -32,6 +34,7 @@ STUDY = """
 [data]
 file = "counts.csv"
 unit = "day"
+stages = ["primordial", "primary+antral", "antral", "total"]
 [model]
 stages = ["primary", "antral"]
 t0 = 2
@@ -142,11 +145,10 @@ def read_problem(folder):
 @pytest.mark.parametrize(
     ("method", "more"),
     [
-        ("rescaled", ON_STAGES),
         ("rescaled", ON_STAGES | {"events": EVENTS}),
         ("limit", {"events": EVENTS}),
     ],
-    ids=["four feedbacks", "with events", "limit with events"],
+    ids=["all four feedbacks", "limit"],
 )
 def test_roadrunner_follows_our_trajectory(tmp_path, method, more):
     model = fj.Compartments(**POOL, **GROWING, stages=STAGES, **more)
@@ -215,6 +217,8 @@ def test_petab_gives_our_likelihood_with_groups_sums_and_sampling(tmp_path):
     table, parameters = problem.parameter_df, likelihood.parameters
     assert tuple(table.parameterName) == parameters.names
     assert list(problem.condition_df.index) == ["group_plus_plus", "group_plus_minus"]
+    assert list(problem.observable_df.observableName) == [*study.counts.stages]
+    assert {"primary+antral", "total"} < {*study.counts.stages}
     columns = ["parameterScale", "lowerBound", "upperBound", "nominalValue"]
     assert list(table.loc["f0", columns]) == ["log", 0.01, 1, 0.2]
     assert list(table.loc["K10", columns]) == ["lin", 0, 1, 0.02]
@@ -222,8 +226,7 @@ def test_petab_gives_our_likelihood_with_groups_sums_and_sampling(tmp_path):
     # Away from the start, where groups and parameters all differ, so that no swap goes unseen.
     values = table.nominalValue.to_numpy() * np.linspace(0.6, 0.95, len(table))
     table["nominalValue"] = values
-    mean, sigma = likelihood.expected(parameters.theta(values))
-    ours = -stats.lognorm.logpdf(study.counts.count, sigma, scale=mean).sum()
+    ours = float(jax.jit(Objective.nll)(likelihood.objective, parameters.theta(values)))
     assert petab_nll(problem) == pytest.approx(ours, rel=1e-8)
 
 

@@ -1,5 +1,6 @@
 """A likelihood as a PEtab problem (format 1), with the same value at the same parameters."""
 
+import logging
 from pathlib import Path
 from typing import Any, cast
 
@@ -48,7 +49,7 @@ class Petab:
         self._overrides: dict[str, list[Cell]] = {}
         for slot, column in column_of.items():
             symbols.values[slot], cells = first[column], self._cells[addresses[column]]
-            if set(cells) != {first[column]}:
+            if set(cells) != {float(first[column])}:
                 symbols.varied.add(slot)
                 if set(cells) != {symbols.ids[slot]}:
                     self._overrides[symbols.ids[slot]] = cells
@@ -85,8 +86,7 @@ class Petab:
             observable_files=folder / "observables.tsv",
             yaml_file=folder / "problem.yaml",
         )
-        if petab.lint_problem(petab.Problem.from_yaml(folder / "problem.yaml")):
-            raise RuntimeError("PEtab's linter rejects the exported problem, so it was not kept")
+        _lint(folder / "problem.yaml")
 
     def _free_id(self, entry: int, column_of: dict[int, int]) -> str:
         """The model's own identifier if the entry is just that number, in all groups."""
@@ -174,6 +174,18 @@ class Petab:
                 row["objectivePriorParameters"] = ";".join(map(str, parameters.prior[:, i]))
             rows.append(row)
         return rows
+
+
+def _lint(file: Path) -> None:
+    # Below the level of errors, the linter remarks on optional tables that are absent.
+    logger = logging.getLogger(petab.lint_problem.__module__)
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        if petab.lint_problem(petab.Problem.from_yaml(file)):
+            raise RuntimeError("PEtab's linter rejects the exported problem, so it was not kept")
+    finally:
+        logger.setLevel(level)
 
 
 def _name(text: str) -> str:

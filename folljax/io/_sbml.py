@@ -120,7 +120,7 @@ class Sbml:
         slot, symbols = int(slot), self._symbols
         if slot not in self._declared:
             self._declared.add(slot)
-            name, value = symbols.names[slot], symbols.values[slot]
+            name, value = symbols.names[slot], float(symbols.values[slot])
             self.add_parameter(symbols.ids[slot], name, value, self._units_of(slot))
         return symbols.ids[slot]
 
