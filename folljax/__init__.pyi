@@ -21,6 +21,7 @@ from .models._compartments import Compartments as Compartments
 from .models._continuum import Continuum as Continuum
 from .models._events import Removal as Removal
 from .models._events import Switch as Switch
+from .report._page import write_report as write_report
 from .report._plots import plot_fit as plot_fit
 from .report._plots import plot_solution as plot_solution
 from .simulate._averaged import sample_limit as sample_limit
