@@ -1,36 +1,19 @@
-"""The continuum's solver against the paper's explicit scheme, and its cost as cells are added.
+"""The continuum's solver against the paper's explicit scheme, and its cost as cells are added."""
 
-Run it with `python benchmarks/continuum.py`.
-"""
-
-import json
-import resource
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
+from harness import Row, isolated, timed
 
 import folljax as fj
 
 BINS = 20
 
 
-def timed(call: Callable[[], Any], budget: float = 1.0) -> tuple[Any, dict[str, float]]:
-    """The result, the best time of the calls that fit in `budget`, and the first call's excess."""
-    seconds = []
-    while len(seconds) < 2 or sum(seconds[1:]) < budget:
-        start = time.perf_counter()
-        result = jax.block_until_ready(call())
-        seconds.append(time.perf_counter() - start)
-    best = min(seconds[1:])
-    return result, {"seconds": best, "compile_seconds": max(seconds[0] - best, 0.0)}
-
-
-def against_explicit(explicit_cells: tuple[int, ...] = (100, 200, 400, 800)) -> list[dict]:
+def against_explicit(explicit_cells: tuple[int, ...] = (100, 200, 400, 800)) -> list[Row]:
     """The appendix's scenario at eps = 1e-3. Errors are relative L1 in 20 bins at t = 1.
 
     `times_slower` compares with the quickest `solve` whose error is no larger.
@@ -42,7 +25,7 @@ def against_explicit(explicit_cells: tuple[int, ...] = (100, 200, 400, 800)) -> 
 
     exact = binned(fj.solve(model.replace(cells=400, order=2), [1.0], rtol=1e-9, atol=1e-10))
 
-    def row(method: str, call: Callable[[], Any]) -> dict:
+    def row(method: str, call: Callable[[], Any]) -> Row:
         result, times = timed(call)
         error = fj.paper.relative_error(binned(result), exact)
         return {"work": "appendix PDE, eps = 1e-3", "method": method, "error": error, **times}
@@ -64,7 +47,7 @@ def against_explicit(explicit_cells: tuple[int, ...] = (100, 200, 400, 800)) -> 
     return ours + theirs
 
 
-def at_size(cells: int, method: str) -> dict:
+def at_size(cells: int, method: str) -> list[Row]:
     """One solve or gradient, in this process. The error is the distance to the exact limit."""
     # Started at its steady state, the model has no front, whose steps would grow with the cells.
     model = fj.presets.bonnet_continuum(eps=1e-6, cells=cells)
@@ -81,8 +64,7 @@ def at_size(cells: int, method: str) -> dict:
     compiled = compiled.lower(values).compile()
     compile_seconds = time.perf_counter() - start
     (_, (last, steps)), times = timed(lambda: compiled(values))
-    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {
+    row = {
         "work": f"appendix PDE from its steady state, {cells} cells",
         "method": method,
         "error": fj.paper.relative_error(last, limit.quiescent[1]),
@@ -92,28 +74,10 @@ def at_size(cells: int, method: str) -> dict:
         "steps": int(steps),
         "seconds_per_step": times["seconds"] / int(steps),
         "working_megabytes": compiled.memory_analysis().temp_size_in_bytes / 1e6,
-        "peak_megabytes": kilobytes / (1e6 if sys.platform == "darwin" else 1e3),
     }
+    return [row]
 
 
-def scaling(sizes: tuple[int, ...] = (200, 2_000, 20_000)) -> list[dict]:
-    """Each row comes from a new process, so that its peak memory is its own."""
-    commands = [
-        [sys.executable, __file__, str(cells), method]
-        for method in ("solve", "gradient")
-        for cells in sizes
-    ]
-    return [json.loads(subprocess.check_output(command)) for command in commands]
-
-
-def run() -> list[dict]:
-    return against_explicit() + scaling()
-
-
-if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        print(json.dumps(at_size(int(sys.argv[1]), sys.argv[2])))
-    else:
-        for result in run():
-            shown = {k: f"{v:.3g}" if isinstance(v, float) else v for k, v in result.items()}
-            print(", ".join(f"{key}: {value}" for key, value in shown.items()))
+def run() -> list[Row]:
+    sizes = [(cells, method) for method in ("solve", "gradient") for cells in (200, 2_000, 20_000)]
+    return isolated(against_explicit) + [row for size in sizes for row in isolated(at_size, *size)]

@@ -1,27 +1,17 @@
-"""Sampling the jump process on one core, against rebop and a plain Numba loop.
+"""Sampling the jump process on one core, against rebop and a plain Numba loop."""
 
-Run it with `python benchmarks/jump.py`; `--smoke` only checks that it works. Each row runs in a
-process of its own, so that it pays for its own compilation and shows its own peak memory.
-"""
-
-import json
-import os
-import resource
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from harness import Row, isolated
 
 import folljax as fj
 
 # From a seed and a number of paths to their final counts, pool first.
 Sampler = Callable[[int, int], np.ndarray]
 
-# Mean pools at t = 1 from independent Gillespie runs; the last is the averaged limit's.
-REFERENCE = {0.01: 80.281, 0.001: 80.401}
 HUMAN = "human-sized pool to age 40"
 ROWS = (
     (0.01, "sample", 10_000),
@@ -103,7 +93,7 @@ def with_rebop(model: Any, ts: np.ndarray) -> Sampler:
     return draw
 
 
-def measure(work: Any, method: str, paths: int) -> dict:
+def measure(work: Any, method: str, paths: int) -> list[Row]:
     if work == HUMAN:
         rates = {"f0": 0.37, "g0": 0.02, "f": [3, 2, 0], "g": [0.5, 1, 2]}
         model, ts = fj.Compartments(**rates, K10=2.8e-4, a=1, x0=580_000), np.linspace(0, 40, 11)
@@ -115,8 +105,8 @@ def measure(work: Any, method: str, paths: int) -> dict:
         draw = {"sample": with_folljax, "numba": with_numba, "rebop": with_rebop}[method](model, ts)
 
     def timed(seed: int, paths: int) -> tuple[np.ndarray, float]:
-        start = time.process_time()
-        return draw(seed, paths), time.process_time() - start
+        start = time.perf_counter()
+        return draw(seed, paths), time.perf_counter() - start
 
     compiling = timed(0, 16)[1] - timed(0, 16)[1]
     counts, seconds = timed(1, paths)
@@ -131,35 +121,9 @@ def measure(work: Any, method: str, paths: int) -> dict:
         "mean_pool": pools.mean(),
         "standard_error": pools.std(ddof=1) / np.sqrt(paths),
         "pool_sd": pools.std(ddof=1),
-        "peak_megabytes": peak_megabytes(),
     }
-    return row | ({"error": abs(pools.mean() / REFERENCE[work] - 1)} if work in REFERENCE else {})
+    return [row]
 
 
-def peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e3)
-
-
-def run(smoke: bool = False) -> list[dict]:
-    """One row for each of `ROWS`. Times are process times; errors are those of the mean pool."""
-    rows = []
-    for work, method, paths in ROWS:
-        task = json.dumps([work, method, max(paths // 16, 32) if smoke else paths])
-        output = subprocess.check_output([sys.executable, __file__, "--row", task], text=True)
-        rows.append(json.loads(output))
-    exact = next(row for row in rows if row["work"] == HUMAN)
-    for row in rows:
-        if row["method"].startswith("leap"):
-            row["error"] = abs(row["mean_pool"] / exact["mean_pool"] - 1)
-    return rows
-
-
-if __name__ == "__main__":
-    if "--row" in sys.argv:
-        if hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-        print(json.dumps(measure(*json.loads(sys.argv[-1]))))
-    else:
-        for result in run(smoke="--smoke" in sys.argv):
-            print(json.dumps(result))
+def run() -> list[Row]:
+    return [row for task in ROWS for row in isolated(measure, *task)]

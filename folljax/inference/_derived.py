@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..models._model import POOL_LABELS, Model
 from ..models._timeline import timeline
+from ..solvers._standalone import standalone
 from ._envelope import batched, envelope
 from ._observer import Observer
 from ._posterior import Posterior
@@ -179,7 +180,7 @@ def _names(
     return [(name, kind, g, age) for g in fit.counts.groups for name, kind, age in in_a_group]
 
 
-@functools.partial(jax.jit, static_argnames="functions")
+@functools.partial(standalone, static=("functions",))
 def _quantities(
     observer: Observer,
     ages: Float[Array, " ages"],

@@ -17,6 +17,7 @@ from ..models._checks import check_range, scalar, unknown
 from ..models._model import Model
 from ..simulate._arguments import output_times, solver_options
 from ..simulate._chunks import map_chunks
+from ..solvers._standalone import standalone
 from ._counts import Counts
 from ._noise import NOISES, Observed, Values, noise_named
 from ._observer import METHODS, SPREADS, Design, Observer, Theta, is_observational
@@ -98,7 +99,7 @@ def _score_chunk(objective: Objective, task: tuple[Values, Observed]) -> Scores:
     return Scores(*map(np.asarray, _score_batch(objective, *task)))
 
 
-@jax.jit
+@standalone
 def _score_batch(objective: Objective, thetas: Array, data: Observed) -> Scores:
     return jax.vmap(lambda t, d: dataclasses.replace(objective, data=d).score(t))(thetas, data)
 
@@ -241,7 +242,7 @@ class Likelihood:
         )
 
 
-_expected = jax.jit(Observer.expected)
+_expected = standalone(Observer.expected)
 
 
 def observed(counts: Counts) -> Observed:

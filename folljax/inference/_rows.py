@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
+from ..solvers._standalone import standalone
 from ._noise import Values
 from ._observer import Design, Observer
 from ._result import Fit
@@ -58,7 +59,7 @@ def checked_stages(fit: Fit, stages: str | Sequence[str]) -> tuple[str, ...]:
     return labels
 
 
-@jax.jit
+@standalone
 def expected_batch(
     observer: Observer, design: Design, thetas: Float[Array, "batch free"]
 ) -> Float[Array, "batch outputs"]:

@@ -16,6 +16,7 @@ from ..models._chain import WEIGHTS
 from ..models._checks import as_floats, check_range, is_traced, unknown
 from ..models._model import Model
 from ..solvers._integrate import Options
+from ..solvers._standalone import standalone
 from ._arguments import output_times, solver_options
 from ._chunks import map_chunks
 from ._solution import stage_axis
@@ -177,7 +178,7 @@ def _solve_chunk(shared: Any, members: dict[str, Array], **static: Any) -> tuple
     return _on_all_devices(shared, members, **static)
 
 
-@functools.partial(jax.jit, static_argnames=("feedbacks", "limit"))
+@functools.partial(standalone, static=("feedbacks", "limit"))
 def _on_all_devices(shared: Any, members: dict[str, Array], **static: Any) -> tuple[Array, ...]:
     batched = jax.vmap(functools.partial(_solve_member, **static), in_axes=(None, 0))
     devices = jax.local_devices()

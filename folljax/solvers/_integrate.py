@@ -1,10 +1,10 @@
 """One way to integrate, with the default solvers or any of diffrax's. Failures become data."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import diffrax
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import optimistix
@@ -14,14 +14,18 @@ from jaxtyping import Array, Float, Int
 from ._lanes import Arrays, Loop, in_lanes, substitute
 from ._stepping import TERM, Problem, Status, Stepper
 
+_STATIC = {"static": True}
 
-class Options(eqx.Module):
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Options:
     """How to integrate. Without a `solver`, the problem's own default is used."""
 
     rtol: Any
     atol: Any
-    solver: diffrax.AbstractSolver | None = eqx.field(static=True, default=None)
-    max_steps: int = eqx.field(static=True, default=16_384)
+    solver: diffrax.AbstractSolver | None = dataclasses.field(default=None, metadata=_STATIC)
+    max_steps: int = dataclasses.field(default=16_384, metadata=_STATIC)
 
 
 class Path(NamedTuple):

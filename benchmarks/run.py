@@ -1,0 +1,225 @@
+"""Run the benchmarks, and write their tables and plot into docs/.
+
+    python benchmarks/run.py [SECTION ...]
+
+It needs the extra `benchmarks` and a quiet machine. Naming sections runs only those, and keeps the
+other tables as they are.
+"""
+
+import importlib
+import json
+import platform
+import re
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from harness import TARGET, Row, quickest
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+RAW = DOCS.parent / "build" / "benchmarks"
+
+
+def table(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
+    return "\n".join(
+        "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
+    )
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def ratio(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.2g}"
+
+
+def costs(row: Row) -> list[str]:
+    return [
+        duration(row["seconds"]),
+        f"{row['compile_seconds']:.1f} s",
+        f"{row['peak_megabytes']:.0f} MB",
+    ]
+
+
+def by_method(rows: list[Row]) -> dict[str, list[Row]]:
+    methods = dict.fromkeys(row["method"] for row in rows)
+    return {method: [row for row in rows if row["method"] == method] for method in methods}
+
+
+def at_equal_error(works: dict[str, list[Row]]) -> str:
+    lines = []
+    for work, rows in works.items():
+        ours = quickest(by_method(rows)["folljax"])
+        for method, own in by_method(rows).items():
+            if not any(row["error"] <= TARGET for row in own):
+                lines.append([work, method, "never met", *[""] * 5])
+                continue
+            row = quickest(own)
+            slower = ratio(row["seconds"] / ours["seconds"])
+            lines.append(
+                [work, method, f"{row['error']:.0e}", f"{row['rtol']:.0e}", *costs(row), slower]
+            )
+    header = [
+        "Work",
+        "Method",
+        "Error",
+        "rtol",
+        "Time",
+        "Compile",
+        "Peak memory",
+        "Time / folljax's",
+    ]
+    return table(header, lines)
+
+
+def ode_tables(results: dict[str, list[Row]]) -> list[str]:
+    works = {"one solve": results["one"], "2,048 values of eps": results["sweep"]}
+    work_precision(works)
+    steps = [
+        [f"{row['stages']:,}", row["steps"], duration(each), f"{each / row['stages'] * 1e9:.0f} ns"]
+        for row in results["steps"]
+        for each in [row["seconds"] / row["steps"]]
+    ]
+    return [at_equal_error(works), table(["Stages", "Steps", "A step", "A step, per stage"], steps)]
+
+
+def fitting_tables(results: dict[str, list[Row]]) -> list[str]:
+    works = {f"gradient, {size} parameters": results[f"gradient {size}"] for size in (4, 24)}
+    ours = results["fit"][0]
+
+    def cold(row: Row) -> float:
+        return row["seconds"] + row["compile_seconds"]
+
+    fits = [
+        [row["method"], f"{row['nll']:.3f}", row["reached"], *costs(row)]
+        + [ratio(row["seconds"] / ours["seconds"]), ratio(cold(row) / cold(ours))]
+        for row in results["fit"]
+    ]
+    header = ["64-start fit", "Best nll", "Starts that reach it", "Time", "Compile", "Peak memory"]
+    return [at_equal_error(works), table([*header, "Time / folljax's", "The same from cold"], fits)]
+
+
+def scale_tables(results: dict[str, list[Row]]) -> list[str]:
+    sweeps = [
+        [
+            f"{r['members']:,}",
+            r["where"],
+            duration(r["seconds"]),
+            duration(r["seconds"] / r["members"]),
+        ]
+        + [f"{r['output']:,.0f} MB", f"{r['beyond']:.0f} MB"]
+        for r in results["sweeps"]
+    ]
+    commands = [
+        [f"`{r['command']}`", f"{r['cold']:.1f} s", f"{r['again']:.1f} s"]
+        for r in results["commands"]
+    ]
+    return [
+        table(["Members", "On", "Time", "Per member", "Output", "Peak memory beyond it"], sweeps),
+        table(["Command, on 2 cores", "From cold", "The second time"], commands),
+    ]
+
+
+def continuum_tables(results: list[Row]) -> list[str]:
+    schemes = [
+        [r["method"], f"{r['error']:.0e}", duration(r["seconds"]), f"{r['compile_seconds']:.1f} s"]
+        + [ratio(r["times_slower"]) if "times_slower" in r else ""]
+        for r in results
+        if "cells" not in r
+    ]
+    sizes = [
+        [r["method"], f"{r['cells']:,}", f"{r['seconds_per_step'] / r['cells'] * 1e9:.0f} ns"]
+        + [*costs(r)[1:], f"{r['working_megabytes']:.1f} MB"]
+        for r in results
+        if "cells" in r
+    ]
+    return [
+        table(
+            ["Method", "Error", "Time", "Compile", "Time / that of `solve` at no more error"],
+            schemes,
+        ),
+        table(
+            ["Work", "Cells", "A step, per cell", "Compile", "Peak memory", "Working memory"], sizes
+        ),
+    ]
+
+
+def jump_tables(results: list[Row]) -> list[str]:
+    rows = [
+        [r["work"], r["method"], f"{r['paths']:,}", f"{r['paths_per_second']:,.0f}", *costs(r)]
+        + [f"{r['mean_pool']:,.2f} ± {r['standard_error']:.2g}"]
+        for r in results
+    ]
+    header = [
+        "Work",
+        "Method",
+        "Paths",
+        "Per second",
+        "Time",
+        "Compile",
+        "Peak memory",
+        "Mean pool",
+    ]
+    return [table(header, rows)]
+
+
+def work_precision(works: dict[str, list[Row]]) -> None:
+    from matplotlib.figure import Figure
+
+    from folljax.report._style import COLOURS, MARKERS, dress, new_panels
+
+    figure, methods = Figure(), list(by_method(works["one solve"]))
+    for ax, (work, rows) in zip(new_panels(2, figure), works.items(), strict=True):
+        for method, own in by_method(rows).items():
+            i, points = (
+                methods.index(method),
+                ([r[key] for r in own] for key in ("error", "seconds")),
+            )
+            ax.loglog(*points, marker=MARKERS[i], color=COLOURS[i], markersize=4, label=method)
+        ax.axvline(TARGET, color="0.5", linestyle=":")
+        dress(ax, "Error achieved", "Seconds on one core", work.capitalize())
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=5,
+        frameon=False,
+    )
+    figure.savefig(DOCS / "work-precision.png", dpi=110)
+
+
+SECTIONS: dict[str, Callable[[Any], list[str]]] = {
+    "ode": ode_tables,
+    "fitting": fitting_tables,
+    "scale": scale_tables,
+    "continuum": continuum_tables,
+    "jump": jump_tables,
+}
+
+
+def main(sections: list[str]) -> None:
+    import jax
+
+    python = ".".join(platform.python_version_tuple()[:2])
+    page = DOCS / "performance.md"
+    RAW.mkdir(parents=True, exist_ok=True)
+    for section in sections or SECTIONS:
+        results = importlib.import_module(section).run()
+        (RAW / f"{section}-{python}.json").write_text(json.dumps(results, indent=1))
+        versions = f"Python {python}, jax {jax.__version__}, {jax.default_backend().upper()}:"
+        text = "\n\n".join([versions, *SECTIONS[section](results)])
+        print(text, flush=True)
+        # Each version of Python has its own place on the page, if any.
+        mark = f"<!-- {section} {python} -->\n"
+        place = re.compile(re.escape(mark) + ".*?(?=<!-- end -->)", re.DOTALL)
+        page.write_text(
+            place.sub(lambda _, new=f"{mark}{text}\n": new, page.read_text("utf-8")), "utf-8"
+        )
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"unknown section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+    main(sys.argv[1:])

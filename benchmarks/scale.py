@@ -1,0 +1,62 @@
+"""Large sweeps, more cores and devices, and the command line from cold and from its cache."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import Row, isolated, peak_megabytes, run_on
+
+import folljax as fj
+
+HUMAN = Path(__file__).resolve().parents[2] / "shared" / "data" / "human_pool.dat"
+
+
+def large_sweep(members: int, where: str) -> list[Row]:
+    model, ts = fj.presets.bonnet_compartments(), np.linspace(0, 1, 21)
+
+    def solve(members: int) -> object:
+        values = np.geomspace(1e-4, 1, members)
+        return fj.sweep(model, ts, eps=values, rtol=1e-3, atol=1e-6, progress=False)
+
+    solve(4096)
+    start = time.perf_counter()
+    result = solve(members)
+    seconds = time.perf_counter() - start
+    output = sum(x.nbytes for x in vars(result).values() if isinstance(x, np.ndarray)) / 1e6
+    beyond = peak_megabytes() - output
+    return [
+        {"members": members, "where": where, "seconds": seconds, "output": output, "beyond": beyond}
+    ]
+
+
+def commands() -> list[Row]:
+    """Each command twice, with a cache that starts empty."""
+    lines = [["--help"], ["demo"]]
+    if HUMAN.exists():
+        lines += [["check", HUMAN], ["fit", HUMAN, "--noise", "lognormal"]]
+    rows = []
+    for words in lines:
+        with tempfile.TemporaryDirectory() as folder:
+            seconds = []
+            for _ in range(2):
+                start = time.perf_counter()
+                env = {"FOLLJAX_CACHE": f"{folder}/cache"}
+                run_on(2, [sys.executable, "-m", "folljax", *words], cwd=folder, env=env)
+                seconds.append(time.perf_counter() - start)
+        name = " ".join(getattr(word, "name", word) for word in words)
+        rows.append({"command": f"folljax {name}", "cold": seconds[0], "again": seconds[1]})
+    return rows
+
+
+def run() -> dict[str, list[Row]]:
+    sweeps = [
+        *isolated(large_sweep, 100_000, "1 core"),
+        *isolated(large_sweep, 100_000, "2 cores", cores=2),
+        *isolated(
+            large_sweep, 100_000, "2 cores as 2 sharded devices", cores=2, JAX_NUM_CPU_DEVICES="2"
+        ),
+        *isolated(large_sweep, 1_000_000, "2 cores", cores=2),
+    ]
+    return {"sweeps": sweeps, "commands": commands()}
