@@ -11,12 +11,15 @@ import pytest
 
 import folljax as fj
 from folljax.cli import _demo, _fitting, _simulate, main
+from folljax.inference import _analysis
 from folljax.io._files import read_csv
 from folljax.io._results import load
 from folljax.io._study import Study
+from folljax.report import _page, _plots
 
 FORMATS = Path(__file__).parent / "formats"
 STUDY, TABLE = FORMATS / "study-1.toml", FORMATS / "synthetic-counts.csv"
+FIT_ONLY = ("--no-profiles", "--no-tests")
 LINEAR = "[model]\nmethod = '{}'\nx0 = 100\nf0 = 1\nf = 0\ng = 1\n[simulate]\nages = [0, 1]\n"
 
 
@@ -35,6 +38,13 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Spare a test that reads neither the report nor the plot the time to draw them."""
+    monkeypatch.setattr(_page, "page", lambda *_: b"")
+    monkeypatch.setattr(_plots, "fit_png", lambda *_: b"")
+
+
 def as_json(outcome):
     status, out, err = outcome
     assert status == 0, err
@@ -48,14 +58,14 @@ def python(script, *words, **environment):
 
 def test_the_demo_recovers_the_feedback(run):
     status, out, _ = run("demo")
-    fit = load("folljax-demo")
-    estimate, error = fit.estimates["K10"], fit.standard_errors["K10"]
+    analysis = load("folljax-demo", analysis=True)
+    lower, upper = analysis.profiles.intervals["K10"]
     assert status == 0
-    assert abs(estimate - 2) < 2 * error < 0.4
-    assert f"K10 = {estimate:.2f} +/- {error:.2f}" in out
+    assert 1.5 < lower < 2 < upper < 2.5
+    assert f"(95% interval {lower:.2f} to {upper:.2f}), and the truth is 2" in out
     assert "synthetic" in out
-    assert not fit.warnings
-    assert Path("folljax-demo/fit.png").read_bytes().startswith(b"\x89PNG")
+    assert "The counts are synthetic" in Path("folljax-demo/report.html").read_text("utf-8")
+    assert not analysis.warnings
 
 
 def test_human_pool(run, real_data, reference):
@@ -63,22 +73,75 @@ def test_human_pool(run, real_data, reference):
     result = as_json(run("fit", real_data / "human_pool.dat", "--noise", "lognormal", "--json"))
     assert result["nll"] == pytest.approx(expected["nll"], abs=0.02)
     assert result["parameters"]["K10"] == pytest.approx(expected["K10/g"], rel=0.01)
+    assert result["intervals"]["K10"] == pytest.approx([8.34e-5, 1.113e-3], rel=0.03)
+    assert result["tests"][0]["gain"] == pytest.approx(12.87, abs=0.01)
     assert result["warnings"] == []
 
+    # With g = 1 the limit's rate of activation solves a quadratic, so the age is an integral.
+    x0, f0, K10 = (result["parameters"][name] for name in ("x0", "f0", "K10"))
+    pool = np.geomspace(1000, x0, 10_001)
+    age = np.trapezoid((1 + np.sqrt(1 + 4 * K10 * f0 * pool)) / (2 * f0), np.log(pool))
+    found = result["derived"]["age at 1000 follicles"]
+    lower, upper = found["interval"]
+    assert lower < found["estimate"] == pytest.approx(age, abs=0.01)
+    page = Path("folljax-fit/report.html").read_text("utf-8")
+    assert f"at age {age:.1f} (95% interval {lower:.1f} to {upper:.1f})" in page
+    assert Path("folljax-fit/fit.png").read_bytes().startswith(b"\x89PNG")
+    saved = read_csv("folljax-fit/estimates.csv")
+    assert [float(saved[end][2]) for end in ("lower", "upper")] == result["intervals"]["K10"]
 
-def test_mouse_pool(run, real_data):
+
+def test_mouse_pool(run, real_data, monkeypatch):
+    # The bands and ages cost two more programs, and the human counts have tested them.
+    for verb in ("predict", "_derive"):
+        monkeypatch.setattr(_analysis, verb, lambda *_, **__: None)
     status, out, _ = run("fit", real_data / "mouse_primordial.csv", "--noise", "lognormal")
+    analysis = load("folljax-fit", analysis=True)
     assert status == 0
-    assert load("folljax-fit").nll <= 156.15
-    for text in ("f0 and K10 cannot be told apart", "unobserved", "g = 1 per day", "g0 = 0"):
+    assert analysis.fit.nll <= 156.15
+    assert analysis.profiles.intervals["K10"][1] is None
+    page = Path("folljax-fit/report.html").read_text("utf-8")
+    for text in ("only f0/K10 is determined (about 0.035)", "open above", "g = 1 per day"):
         assert text in out
+        assert text in page
 
 
+@pytest.mark.slow
 def test_mouse_stages_fit_and_say_how_little_they_determine(run, real_data):
     status, out, _ = run("fit", real_data / "mouse_stages_long.txt")
     assert status == 0
-    for text in ("60 observations", "'CL'", "share every", "not determined", "some sections"):
+    for text in ("60 observations", "'CL'", "share every", "from below only", "some sections"):
         assert text in out
+    # K10's bound pushes the profile of f0 off its ridge, which must not pass for an open end.
+    derived = load("folljax-fit", analysis=True).derived
+    assert None not in derived["time in stage primary at age 7 [wt]"].interval
+    assert derived["time in stage antral at age 7 [wt]"].interval[1] is None
+    assert "band ends" not in out
+
+
+def test_a_fit_outlives_its_analyses_and_its_report(run, monkeypatch, undrawn):
+    def fail(*_, **__):
+        raise RuntimeError("no luck")
+
+    for module, name in ((_analysis, "profile"), (_analysis, "compare"), (_page, "page")):
+        monkeypatch.setattr(module, name, fail)
+    status, out, _ = run("fit", STUDY)
+    assert (status, out.count("no luck"), out.count("report.html")) == (0, 3, 1)
+    assert "standard error" in out
+    assert load("folljax-fit").nll == pytest.approx(load(FORMATS / "result-1").nll)
+
+
+@pytest.mark.slow
+def test_the_posterior_is_sampled_shown_and_saved(run):
+    pytest.importorskip("blackjax")
+    words = ("--posterior", "--no-profiles", "--threshold", 500, "--checkpoint", "c", "--json")
+    result = as_json(run("fit", STUDY, *words))
+    lower, upper = result["credible_intervals"]["K10"]
+    assert upper - lower == pytest.approx(3.92 * result["standard_errors"]["K10"], rel=0.15)
+    assert (result["intervals"], result["warnings"]) == (None, [])
+    assert "age at 500 follicles [-/-]" in result["derived"]
+    assert load("folljax-fit", analysis=True).posterior.intervals["K10"] == (lower, upper)
+    assert "4 NUTS chains" in Path("folljax-fit/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow
@@ -92,13 +155,16 @@ def test_init_then_fit_finds_a_knock_out(run):
     result = as_json(run("fit", "study.toml", "--json"))
     assert abs(result["parameters"]["K10[wt]"] - 0.005) < 3 * result["standard_errors"]["K10[wt]"]
     assert result["parameters"]["K10[ko]"] < 0.005 / 50
+    assert any(text.startswith("The groups differ in K10") for text in result["findings"])
 
 
-def test_results_never_replace_others_unasked(run, monkeypatch):
-    first, second = (as_json(run("fit", STUDY, "--json", "--starts", 2)) for _ in range(2))
+def test_results_never_replace_others_unasked(run, monkeypatch, undrawn):
+    first, second = (
+        as_json(run("fit", STUDY, "--json", "--starts", 2, *FIT_ONLY)) for _ in range(2)
+    )
     assert (first["out"], second["out"]) == ("folljax-fit", "folljax-fit-2")
     assert first["parameters"] == second["parameters"] == load("folljax-fit").estimates
-    assert run("fit", STUDY, "--out", "folljax-fit", "--overwrite", "--seed", 3)[0] == 0
+    assert run("fit", STUDY, "--out", "folljax-fit", "--overwrite", "--seed", 3, *FIT_ONLY)[0] == 0
     assert load("folljax-fit").seed == 3
 
     monkeypatch.setattr(Study, "fit", lambda *_, **__: pytest.fail("refuse before the work"))
@@ -107,13 +173,14 @@ def test_results_never_replace_others_unasked(run, monkeypatch):
     assert "--overwrite" in err
 
 
-def test_a_fit_on_a_dask_scheduler_equals_a_local_one(run):
+def test_a_fit_on_a_dask_scheduler_equals_a_local_one(run, undrawn):
+    words = ("fit", STUDY, "--json", *FIT_ONLY)
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
     with distributed.LocalCluster(n_workers=1, processes=False, **options) as cluster:
-        remote = as_json(run("fit", STUDY, "--json", "--scheduler", cluster.scheduler_address))
+        remote = as_json(run(*words, "--scheduler", cluster.scheduler_address))
         assert cluster.scheduler.n_tasks > 0
-    assert remote["parameters"] == as_json(run("fit", STUDY, "--json"))["parameters"]
+    assert remote["parameters"] == as_json(run(*words))["parameters"]
 
 
 def test_init_keeps_the_table_options_and_an_existing_file(run):
@@ -153,6 +220,8 @@ def test_simulate_samples_a_stochastic_study(run):
         (["fit", TABLE, "--starts", "0"], "starts"),
         (["fit", TABLE, "--noise", "poison"], "did you mean 'poisson'"),
         (["fit", TABLE, "--per-group", "K1"], "did you mean 'K10'"),
+        (["fit", TABLE, "--threshold", "-5"], "threshold must be"),
+        (["fit", TABLE, "--threshold", "5", "--no-profiles"], "--threshold needs"),
         (["fit", TABLE, "--out", TABLE], "is a file"),
         (["fit", TABLE, "--out", TABLE / "below"], "cannot write"),
         (["fit", STUDY, "--sheet", "2"], "under [data]"),

@@ -19,7 +19,7 @@ from ..simulate._solution import SolveError
 from ._likelihood import Likelihood, Scores
 from ._noise import Values
 from ._posterior import Posterior
-from ._profile import Profiles, profile
+from ._profile import Profile, Profiles, profile
 from ._result import Fit
 from ._tabular import check_share
 from ._walk import natural_limits
@@ -31,6 +31,8 @@ _ALIKE = 0.985
 _MOST_ADDED = 300
 _SLACK = 2e-3
 _MOST_DRAWS = 2000
+# A change in nll below which a profile counts as flat.
+_FLAT = 0.1
 
 
 class Envelope(NamedTuple):
@@ -105,18 +107,7 @@ def _from_profiles(
     outputs = function(thetas)
     solved = _solved(outputs)
 
-    # An output that still moves where a profile ends without closing has no end either.
-    is_open, limits = np.zeros((2, outputs.shape[1]), bool), natural_limits(likelihood)
-    pieces = np.split(outputs[1:], np.cumsum([len(path) for path in paths])[:-1])
-    for i, (curve, path, piece) in enumerate(zip(curves, paths, pieces, strict=True)):
-        for side, order in enumerate((slice(None), slice(None, None, -1))):
-            x, y = path[order, i], piece[order]
-            if curve.interval[side] is None and abs(x[0] - limits[side][i]) > 1e-6 * layout.unit[i]:
-                back = y[
-                    np.argmin(np.abs(np.abs(x - x[0]) - 2 * layout.unit[i]) + 1e9 * (x == x[0]))
-                ]
-                with np.errstate(invalid="ignore"):
-                    is_open |= np.outer([-1, 1], y[0] - back) > 0.05 * np.abs(back)
+    is_open = _open_ends(likelihood, curves, using.threshold, outputs[1:])
 
     targets = _complete(likelihood, function, best, targets)
     signs = np.repeat([-1, 1], len(targets))
@@ -130,6 +121,32 @@ def _from_profiles(
         warnings += ("A profile could not be followed to its end, so intervals may be too narrow.",)
     method = "profile likelihood"
     return Envelope(outputs[0], lower, upper, is_open, None, method, using.level, warnings)
+
+
+def _open_ends(
+    likelihood: Likelihood, curves: list[Profile], threshold: float, outputs: Values
+) -> NDArray[np.bool_]:
+    """An output that still moves where a profile ends without closing has no end either."""
+    layout, limits = likelihood.parameters, natural_limits(likelihood)
+    is_open = np.zeros((2, outputs.shape[1]), bool)
+    inside = [curve.rise <= threshold + _SLACK for curve in curves]
+    pieces = np.split(outputs, np.cumsum([rows.sum() for rows in inside])[:-1])
+    flat = [any(c.interval[s] is None and c.rise[-s] < _FLAT for s in (0, 1)) for c in curves]
+    for i, (curve, rows, piece) in enumerate(zip(curves, inside, pieces, strict=True)):
+        for side, order in enumerate((slice(None), slice(None, None, -1))):
+            path, rise = layout.theta(curve.path[rows])[order], curve.rise[rows][order]
+            x, y, unit = path[:, i], piece[order], layout.unit[i]
+            if curve.interval[side] is not None or abs(x[0] - limits[side][i]) <= 1e-6 * unit:
+                continue
+            back = np.argmin(np.abs(np.abs(x - x[0]) - 2 * unit) + 1e9 * (x == x[0]))
+            # Where another parameter's bound has forced this profile off a ridge, the outputs move
+            # for that reason alone. The other's own profile follows the ridge, and decides.
+            pressed = np.delete(layout.on_bound(path[0]) & flat, i)
+            if pressed.any() and rise[0] > rise[back] + _FLAT:
+                continue
+            with np.errstate(invalid="ignore"):
+                is_open |= np.outer([-1, 1], y[0] - y[back]) > 0.05 * np.abs(y[back])
+    return is_open
 
 
 def _complete(

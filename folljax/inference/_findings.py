@@ -113,7 +113,10 @@ def p_value(test: Comparison) -> str:
 
 
 def span(interval: Interval) -> str:
-    return " to ".join(map(number, interval))
+    lower, upper = map(number, interval)
+    if interval[1] is None:
+        return "open at both ends" if interval[0] is None else f"{lower} or more (open)"
+    return f"{upper} or less (open)" if interval[0] is None else f"{lower} to {upper}"
 
 
 def number(value: float | None, digits: int = 3) -> str:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..simulate._arguments import whole_number
 from ._envelope import Envelope, batched, envelope
+from ._identifiability import listing
 from ._noise import Noise, Values
 from ._posterior import Posterior
 from ._profile import Profiles, height_of
@@ -100,10 +101,11 @@ def predict(
     columns = (found.estimate, found.lower, found.upper, *np.transpose(new))
     mean, lower, upper, new_lower, new_upper = (x[index] for x in columns)
     warnings = list(found.warnings)
-    for g, s in np.argwhere(found.open[1][index].any(axis=-1)):
+    loose = np.argwhere(found.open[1][index].any(axis=-1))
+    if names := [curve_name(rows.groups[g], rows.stages[s]) for g, s in loose]:
         warnings.append(
-            f"The data do not bound {curve_name(rows.groups[g], rows.stages[s])} from above at "
-            "all of these ages; there the band ends where a parameter meets its bound."
+            f"The data do not bound {listing(names)} from above at all of these ages; there the "
+            "band ends where a parameter meets its bound."
         )
     bands = (mean, lower, upper, new_lower, new_upper)
     return Prediction(*rows[:3], *bands, found.level, found.method, tuple(warnings), seed)

@@ -52,10 +52,12 @@ def plot_residuals(
         for height in (-2, 0, 2):
             panel.axhline(height, ls=":" if height else "-", **_GUIDE)
         reach = max(3.0, *np.abs(panel.get_ylim()))
-        panel.set_ylim(-reach, reach)
+        # A legend's markers would pass for residuals, so it gets a strip of its own above them.
+        keyed = bool(entries) and panel is axes[0]
+        panel.set_ylim(-reach, reach * (1.45 if keyed else 1))
         dress(panel, age_label(counts.unit), "Scaled residual", shown[0] * (len(shown) == 1))
-        if entries and panel is axes[0]:
-            legend(panel, entries)
+        if keyed:
+            legend(panel, entries, loc="upper right", ncols=4, frameon=True)
     return returned(axes)
 
 
@@ -128,15 +130,15 @@ def _plot_curve(ax: Axes, name: str, curve: Profile, profiles: Profiles) -> None
     ends = values[0] if lower is None else lower, values[-1] if upper is None else upper
     ax.axvspan(*ends, color=COLOURS[0], alpha=0.12, lw=0)
     ax.axhline(threshold, ls="--", **_GUIDE)
-    ax.plot(values[good], curve.rise[good], color=COLOURS[0])
+    ax.plot(values[good], curve.rise[good], ".-", color=COLOURS[0], ms=4, lw=1.2)
     ax.plot(curve.estimate, 0, "o", color=COLOURS[0], ms=5, clip_on=False)
     if not good.all():
         ax.plot(values[~good], np.full((~good).sum(), 1.35 * threshold), "x", color=COLOURS[1])
     if curve.log and values[-1] > 30 * values[0] > 0:
         ax.set_xscale("log")
-        ax.locator_params(axis="x", numticks=5)
+        ax.locator_params(axis="x", numticks=4)
     else:
-        ax.locator_params(axis="x", nbins=4)
+        ax.locator_params(axis="x", nbins=3)
     plain_ticks(ax.xaxis)
     ax.set_ylim(-0.05 * threshold, 1.5 * threshold)
     sides = [

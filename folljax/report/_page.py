@@ -64,7 +64,7 @@ def page(
     """The page, in UTF-8. `truth` holds the values behind synthetic counts."""
     import jinja2
 
-    fit, bands = analysis.fit, analysis.prediction
+    fit, profiles, bands = analysis.fit, analysis.profiles, analysis.prediction
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -78,6 +78,7 @@ def page(
         assumptions=[*(on_study(study) if study else ()), *on_likelihood(fit)],
         band_level=bands and percent(bands.level),
         summaries=bool(np.isfinite(fit.counts.sd).any()),
+        open_ends=profiles and any(None in ends for ends in profiles.intervals.values()),
         reached=sum(start.nll < fit.nll + SAME_OPTIMUM for start in fit.starts),
         estimates=_estimates(analysis, truth or {}),
         tests=_tests(analysis),
@@ -127,17 +128,16 @@ def _tests(analysis: Analysis) -> Rows:
 def _derived(analysis: Analysis) -> Rows:
     if analysis.derived is None:
         return []
-    late = f"after {number(analysis.derived.horizon)}"
-    endless = {"age": late}
-    return [
-        [
-            q.label,
-            endless.get(q.kind, "infinite") if q.estimate is None else number(q.estimate),
-            span(q.interval),
-        ]
-        for q in analysis.derived.quantities
-        if not q.assumed
-    ]
+    endless = {"age": f"after {number(analysis.derived.horizon)}"}
+    rows: dict[str, Rows] = {group: [] for group in analysis.fit.counts.groups}
+    for q in analysis.derived.quantities:
+        if not q.assumed:
+            value = endless.get(q.kind, "infinite") if q.estimate is None else number(q.estimate)
+            rows[q.group].append([dataclasses.replace(q, group="").label, value, span(q.interval)])
+    first, *others = rows.values()
+    if all(other == first for other in others):
+        return first
+    return [[f"{label} [{group}]", *cells] for group in rows for label, *cells in rows[group]]
 
 
 def _posterior(analysis: Analysis) -> Rows:
@@ -161,14 +161,20 @@ def _figures(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
     log = wants_log([fit.counts.count[fit.counts.stage == stage] for stage in stages])
     fitted = functools.partial(plot_fit, fit, bands=analysis.prediction, log=log)
     size = _WIDE if len(stages) == 1 else _HALF
+
+    def by_stage(what: str, size: tuple[float, float], plot: Any) -> list[tuple[str, str]]:
+        return [
+            (f"{what}: {stage}", _picture(size, plot, stages=stage, key=stage == stages[0]))
+            for stage in stages
+        ]
+
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         return {
-            "fit": [(f"Counts and fit: {s}", _picture(size, fitted, stages=s)) for s in stages],
-            "residuals": [
-                (f"Residuals: {s}", _picture((size[0], 2.6), plot_residuals, fit, stages=s))
-                for s in stages
-            ],
+            "fit": by_stage("Counts and fit", size, fitted),
+            "residuals": by_stage(
+                "Residuals", (size[0], 2.6), functools.partial(plot_residuals, fit)
+            ),
             "profiles": [
                 (f"Profile of {name}", _picture(_THIRD, plot_profile, profiles, name))
                 for name in (profiles.curves if profiles else ())
@@ -178,13 +184,19 @@ def _figures(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
 
 
 def _picture(
-    size: tuple[float, float], plot: Callable[..., Any], *arguments: Any, **options: Any
+    size: tuple[float, float],
+    plot: Callable[..., Any],
+    *arguments: Any,
+    key: bool = True,
+    **options: Any,
 ) -> str:
     figure, stream = Figure(figsize=size), io.BytesIO()
     # Margins in inches line the panels up, and spare the second drawing that a layout takes.
     (width, height), left = size, 0.6 if size == _THIRD else 0.95
     box = (left / width, 0.52 / height, 1 - (left + 0.2) / width, 1 - 0.82 / height)
-    plot(*arguments, ax=figure.add_axes(box), **options)
+    ax = plot(*arguments, ax=figure.add_axes(box), **options)
+    if not key and ax.get_legend():
+        ax.get_legend().remove()
     figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
 

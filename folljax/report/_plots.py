@@ -30,6 +30,7 @@ from ._style import (
 )
 
 _CURVE_POINTS = 200
+_COMMON = "#4A5560"
 
 
 def plot_fit(
@@ -79,14 +80,22 @@ def plot_fit(
             rows = (counts.stage == stage) & (counts.group == group)
             x, y, sd = counts.age[rows], counts.count[rows], counts.sd[rows]
             marker = MARKERS[g % len(MARKERS)]
-            (dots,) = panel.plot(x, y, marker, color=colour, ms=4, alpha=0.6, mew=0)
+            (dots,) = panel.plot(x, y, marker, color=colour, ms=4.5, alpha=0.7, mew=0)
             if np.isfinite(sd).any():
                 panel.vlines(x, np.maximum(y - sd, 0), y + sd, color=colour, lw=1, alpha=0.6)
-            curve = curves[g, drawn.index(stage)]
-            (line,) = panel.plot(ages, curve, color=colour, ls=DASHES[g % len(DASHES)])
-            if bands is not None:
-                shades.append((g, drawn.index(stage), colour))
-            if name := ", ".join(filter(None, [stage * (len(shown) > 1), group])):
+            curve = curves[:, drawn.index(stage)]
+            # Groups that share every parameter have one curve, which belongs to none of them.
+            common = len(shown) == 1 < len(curve) and bool(np.all(curve == curve[0]))
+            if common:
+                entries.append((dots, group))
+                if g < len(curve) - 1:
+                    continue
+            colour, dashes = (_COMMON, "-") if common else (colour, DASHES[g % len(DASHES)])
+            (line,) = panel.plot(ages, curve[g], color=colour, ls=dashes)
+            shades.append((g, drawn.index(stage), colour))
+            if common:
+                entries.append((line, "fit to all"))
+            elif name := ", ".join(filter(None, [stage * (len(shown) > 1), group])):
                 entries.append(((dots, line), name))
             else:
                 synthetic = counts.source == "synthetic"
@@ -215,7 +224,7 @@ def _shade(
         entries.append((Patch(color=key, alpha=alpha, lw=0), label))
     # A band that the data leave open must not squeeze the counts out of sight.
     highest = max(bands.new_upper[g, s].max() for g, s, _ in series)
-    room = 4 if ax.get_yscale() == "log" else 1.5
+    room = 4 if ax.get_yscale() == "log" else 2.2
     ax.set_ylim(bottom, np.clip(1.05 * highest, top, room * top))
     return entries
 

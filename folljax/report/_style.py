@@ -70,7 +70,7 @@ def plain_ticks(axis: Axis) -> None:
     """Label ticks as 0.01, 20,000 or 1e-5, with no offset and no typeset mathematics."""
 
     def label(value: float, _: Any) -> str:
-        if value == 0 or 1e-3 <= abs(value) < 1e6:
+        if value == 0 or 1e-4 <= abs(value) < 2e6:
             return f"{value:,.8g}"
         mantissa, power = f"{value:.5e}".split("e")
         return f"{float(mantissa):g}e{int(power)}"
@@ -91,7 +91,10 @@ def dress(ax: Axes, x: str, y: str, title: str = "") -> None:
 
 
 def legend(
-    ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]], title: str = ""
+    ax: Axes,
+    entries: Sequence[tuple[Artist | tuple[Artist, ...], str]],
+    title: str = "",
+    **options: Any,
 ) -> None:
     """A legend whose labels are shown as typed, even those that start with an underscore."""
     entries = entries[:: math.ceil(len(entries) / _MOST_IN_LEGEND)]
@@ -99,10 +102,9 @@ def legend(
         [handle for handle, _ in entries],
         ["label"] * len(entries),
         title=title or None,
-        frameon=False,
         fontsize="small",
         title_fontsize="small",
-        ncols=1 + (len(entries) > 6),
+        **{"frameon": False, "ncols": 1 + (len(entries) > 6)} | options,
     )
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set(text=shortened(label), **LITERAL)

@@ -1,0 +1,238 @@
+"""The analysis of a fit, its findings, and the report."""
+
+import base64
+import dataclasses
+import json
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from test_study import TRUTH
+
+import folljax as fj
+from folljax.inference import _analysis
+from folljax.inference._analysis import Analysis, analyse
+from folljax.inference._findings import number
+from folljax.report._diagnostics import plot_profile, plot_residuals, plot_starts
+from folljax.report._page import write_report
+
+FORMATS = Path(__file__).parent / "formats"
+HOSTILE = {
+    "primary": "<b>&amp;$x$",
+    "+/+": '"><img src=x onerror=alert(1)>',
+    "-/-": r"_</pre><script>{{ 7*7 }}$\no$ 卵",
+    "synthetic-counts.csv": "<i onclick='x'>.csv",
+}
+
+
+class Page(HTMLParser):
+    """The tags, the text and the pictures of a report."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text, self.listings = [], "", {}
+        self.feed(Path(path).read_text(encoding="utf-8"))
+        sources = [given["src"] for _, given in self.tags if "src" in given]
+        assert all(source.startswith("data:image/svg+xml;base64,") for source in sources)
+        self.pictures = [ElementTree.fromstring(base64.b64decode(s.split(",")[1])) for s in sources]
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+        if self.tags and self.tags[-1][0] == "pre":
+            self.listings.setdefault(self.tags[-1][1]["id"], data)
+
+
+@pytest.fixture(scope="module")
+def analysis():
+    return fj.load(FORMATS / "analysis-1", analysis=True)
+
+
+@pytest.fixture(scope="module")
+def page(analysis, tmp_path_factory):
+    path, settings = tmp_path_factory.mktemp("report") / "report.html", dict(matplotlib.rcParams)
+    assert write_report(analysis, path) is analysis
+    assert dict(matplotlib.rcParams) == settings
+    return Page(path)
+
+
+def broken(*_, **__):
+    raise RuntimeError("no luck")
+
+
+def test_the_format_1_sample_of_an_analysis_loads(analysis):
+    for name, (lower, upper) in analysis.profiles.intervals.items():
+        assert abs((lower + upper) / 2 - TRUTH[name]) < upper - lower < TRUTH[name]
+    assert analysis.feedback["K10"].p_value < 1e-6
+    assert analysis.prediction.mean.shape == (2, 2, 101)
+
+
+def test_analyses_load_back_whole(analysis, tmp_path):
+    def fields(result):
+        return dataclasses.asdict(dataclasses.replace(result, fit=None))
+
+    curve = analysis.profiles.curves["K10"]
+    failed = np.arange(len(curve.rise)) == 1
+    odd = {"interval": (None, 2.0), "failed": failed, "rise": np.where(failed, np.nan, np.inf)}
+    curves = analysis.profiles.curves | {"K10": dataclasses.replace(curve, **odd)}
+    profiles = dataclasses.replace(analysis.profiles, curves=curves)
+    whole = dataclasses.replace(analysis, profiles=profiles, failures=("One.",))
+    fj.save(whole, tmp_path)
+    json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)
+    again = fj.load(tmp_path, analysis=True)
+    np.testing.assert_equal(fields(again), fields(whole))
+    assert again.profiles.curves["K10"].failed.dtype == bool
+    assert again.profiles.intervals == profiles.intervals
+    assert fj.load(tmp_path).estimates == analysis.fit.estimates
+
+    for part in (profiles, analysis.feedback["K10"], analysis.prediction, analysis.derived):
+        fj.save(part, tmp_path, overwrite=True)
+        np.testing.assert_equal(dataclasses.asdict(fj.load(tmp_path)), dataclasses.asdict(part))
+    with pytest.raises(ValueError, match="only a fit has an analysis"):
+        fj.load(tmp_path, analysis=True)
+
+
+def test_the_page_is_whole_and_needs_nothing_else(analysis, page):
+    order = "findings fit residuals estimates profiles starts assumptions warnings repeat"
+    assert [given["id"] for tag, given in page.tags if tag == "h2"] == order.split()
+    assert all(given["href"][0] == "#" for _, given in page.tags if "href" in given)
+    assert not re.search(r"url\(|@import|https?:", page.text)
+    assert len(page.pictures) == 2 + 2 + 4 + 1
+    for text in (*analysis.findings, "per day", "per follicle", "Seed 7"):
+        assert text in page.text
+    assumed = [q.label for q in analysis.derived.quantities if q.assumed]
+    assert assumed
+    assert not any(label in page.text for label in assumed)
+
+
+def test_the_page_holds_what_repeats_the_fit(analysis, page, tmp_path):
+    (tmp_path / "study.toml").write_text(page.listings["study"])
+    (tmp_path / "counts.csv").write_text(page.listings["counts"])
+    again = fj.Study.read(tmp_path / "study.toml").fit()
+    assert again.estimates == pytest.approx(analysis.fit.estimates, rel=1e-4)
+
+
+def test_user_text_stays_text(page, tmp_path):
+    text = (FORMATS / "analysis-1/result.json").read_text()
+    for plain, hostile in HOSTILE.items():
+        text = text.replace(plain, json.dumps(hostile)[1:-1])
+    (tmp_path / "result.json").write_text(text)
+    analysis = fj.load(tmp_path, analysis=True)
+    write_report(analysis, tmp_path / "report.html")
+    hostile = Page(tmp_path / "report.html")
+    shapes = [[(tag, list(given)) for tag, given in each.tags] for each in (page, hostile)]
+    assert shapes[0] == shapes[1]
+    assert all(name in hostile.text for name in HOSTILE.values())
+    drawn = {text for picture in hostile.pictures for text in picture.itertext()}
+    assert {HOSTILE[name] for name in ("primary", "+/+", "-/-")} <= drawn
+    assert "<script" not in analysis._repr_html_()
+
+
+def test_a_report_replaces_nothing_unasked(analysis, tmp_path):
+    (tmp_path / "mine.html").write_text("mine")
+    with pytest.raises(FileExistsError):
+        write_report(analysis.fit, tmp_path / "mine.html")
+    assert (tmp_path / "mine.html").read_text() == "mine"
+
+
+def test_a_failed_part_leaves_the_others(analysis, monkeypatch):
+    monkeypatch.setattr(_analysis, "profile", broken)
+    result = analyse(analysis.fit)
+    assert (result.profiles, result.prediction, result.fit) == (None, None, analysis.fit)
+    assert result.feedback["K10"].gain == pytest.approx(analysis.feedback["K10"].gain, abs=0.01)
+    assert result.warnings[0] == "The profiles failed, and the rest goes on without: no luck"
+
+
+def test_a_better_optimum_is_used_and_the_studys_warning_kept(analysis, monkeypatch):
+    for verb in ("predict", "derive"):
+        monkeypatch.setattr(_analysis, verb, broken)
+    setup = analysis.fit._setup
+    how = {"noise": setup.noise, "method": setup.method, "fixed": setup.fixed}
+    early = fj.fit(setup.model, setup.counts, setup.free, starts=1, steps=0, **how)
+    assert early.nll > analysis.fit.nll + 1
+    early = dataclasses.replace(early, warnings=(*early.warnings, "On the counts."))
+    result = analyse(early, tests=False)
+    assert result.fit.nll == pytest.approx(analysis.fit.nll, abs=0.01)
+    assert result.fit.warnings == ("On the counts.",)
+
+
+def test_bad_options_are_refused(analysis):
+    foreign = dataclasses.replace(analysis.profiles, nll=0.0)
+    for options, message in (
+        ({"threshold": 0}, "threshold must be"),
+        ({"profiles": "yes"}, "profiles must be True, False or Profiles"),
+        ({"profiles": foreign}, "profiles comes from another fit"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            analyse(analysis.fit, **options)
+
+
+def test_findings_claim_no_more_than_was_found(analysis):
+    curves = dict(analysis.profiles.curves)
+    for name, interval, reasons in (
+        ("K10", (0.5, None), ("data", "bound")),
+        ("f0", (0.5, None), ("data", "failed")),
+    ):
+        curves[name] = dataclasses.replace(curves[name], interval=interval, reasons=reasons)
+    weak = dataclasses.replace(analysis.feedback["K10"], p_value=0.06)
+    profiles = dataclasses.replace(analysis.profiles, curves=curves)
+    text = " ".join(Analysis(analysis.fit, profiles, {"K10": weak}, {"x0": weak}).findings)
+    for part in (
+        "do not show feedback",
+        "do not show that the groups differ in x0",
+        "K10 is at least 0.500",
+        "bound K10 from below only",
+        "Whether the data bound f0 could not be found out",
+    ):
+        assert part in text
+
+
+def test_numbers_keep_three_digits():
+    values = (580395.4, 0.035, 8.338e-5, 999.6, 9.996e-4, -2.5e9, 0.0, None)
+    texts = ["580,000", "0.0350", "8.34e-5", "1,000", "0.00100", "-2.50e9", "0", "open"]
+    assert [number(value) for value in values] == texts
+
+
+def test_plots_draw_on_the_axes_given(analysis):
+    fit, bands = analysis.fit, analysis.prediction
+    fitted, residuals, profile, starts = Figure().subplots(4)
+    assert fj.plot_fit(fit, ax=fitted, stages="primary", bands=bands) is fitted
+    tops = [band.get_paths()[0].vertices[:, 1].max() for band in fitted.collections]
+    assert tops == [*bands.upper[:, 1].max(axis=1), *bands.new_upper[:, 1].max(axis=1)]
+
+    assert plot_residuals(fit, ax=residuals) is residuals
+    heights = np.concatenate([line.get_ydata() for line in residuals.lines[:4]])
+    pearson = (fit.counts.count - fit.fitted) / np.sqrt(fit.fitted)
+    np.testing.assert_allclose(np.sort(heights), np.sort(pearson))
+
+    assert plot_profile(analysis.profiles, "K10", ax=profile) is profile
+    shade = profile.patches[0].get_bbox()
+    assert (shade.x0, shade.x1) == pytest.approx(analysis.profiles.intervals["K10"])
+    with pytest.raises(ValueError, match="ax must be 4 axes"):
+        plot_profile(analysis.profiles, ax=profile)
+
+    failed = fit.starts[0]._replace(fate="failed", nll=np.inf)
+    assert (
+        plot_starts(dataclasses.replace(fit, starts=(fit.starts[0], failed)), ax=starts) is starts
+    )
+    assert [text.get_text() for text in starts.get_legend().texts] == ["best optimum", "failed"]
+
+
+@pytest.mark.slow
+def test_a_report_on_a_continuum_with_one_free_parameter(tmp_path):
+    model = fj.Continuum(x0=5000, f0=0.02, K10=0.01, f=0.05, g=0.02, a=1, cells=10)
+    how = {"noise": "poisson", "method": "limit"}
+    stages = ["primordial", "0..0.5", "0.5..1"]
+    counts = fj.synthetic_counts(model, [10, 100, 200], stages=stages, animals=3, **how)
+    result = write_report(fj.fit(model, counts, ["K10"], **how), tmp_path / "report.html")
+    lower, upper = result.profiles.intervals["K10"]
+    assert abs((lower + upper) / 2 - 0.01) < upper - lower < 0.005
+    assert not result.failures
+    assert len(Page(tmp_path / "report.html").pictures) == 3 + 3 + 1 + 1
