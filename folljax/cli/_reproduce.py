@@ -37,9 +37,7 @@ def reproduce(
         rows += [("", "", f"  test: {claim.criterion}"), ("", "", f"  found: {claim.measured}")]
     say_table(rows, "<<<")
     tally = Counter(claim.holds for claim in claims)
-    undecided = f", and {tally[None]} need more paths" if tally[None] else ""
+    undecided = f", undecided: {tally[None]}" if tally[None] else ""
     say()
-    say(f"Of {len(claims)} claims, {tally[True]} hold and {tally[False]} do not{undecided}.")
-    say(
-        f"Saved in {folder}: figures as PNG and CSV, and this table as claims.csv and claims.md."
-    )
+    say(f"Claims holding: {tally[True]}, not holding: {tally[False]}{undecided}.")
+    say(f"Saved in {folder}: figures as PNG and CSV, and this table as claims.csv and claims.md.")

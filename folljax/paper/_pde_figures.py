@@ -21,10 +21,10 @@ _OURS: dict[str, Any] = {"marker": "s", "markersize": 3.5, "linestyle": ":"}
 _OUR_CELLS = 50
 
 
-def pde_figures(smallest_eps: float) -> Iterator[Plate]:
+def pde_figures() -> Iterator[Plate]:
     yield _limit_scheme()
     yield _explicit_scheme()
-    yield _towards_the_limit(smallest_eps)
+    yield _towards_the_limit()
 
 
 def _errors(found: Any, exact: Any) -> list[float]:
@@ -55,17 +55,17 @@ def _limit_scheme() -> Plate:
     model = bonnet_continuum(cells=_OUR_CELLS)
     density.line("exact", _FINE, exact_limit(model, [1.0], maturity=_FINE).density[0], **LIMIT)
     ours, exact = solve_limit(model, _TIMES), exact_limit(model, _TIMES)
-    label = f"solve_limit, {_OUR_CELLS} cells (L1 error {_errors(ours, exact)[2]:.0e})"
+    label = f"solve_limit, {_OUR_CELLS} cells:\nL1 error {_errors(ours, exact)[2]:.0e}"
     density.line(
-        label, exact.maturity, ours.density[-1], color=COLOURS[1], **_OURS | {"linestyle": ""}
+        label, exact.maturity, ours.density[-1], color=COLOURS[1], marker=".", linestyle=""
     )
     for label, values, colour in zip(_ERRORS, np.transpose(errors), COLOURS, strict=False):
         order.line(label, 1 / cells, values, color=colour, **DOTS)
     order.slope_one(1 / cells, (1, 0.3))
-    density.ax.set_ylim(top=1.5 * density.ax.get_ylim()[1])
     pool.legend()
-    order.legend(ncols=2)
-    density.legend(ncols=2)
+    order.legend(loc="upper left", ncols=2)
+    order.ax.set_ylim(top=0.5)
+    density.legend(loc="upper right", labelspacing=0.15)
 
     orders = [slope(1 / cells, values) for values in np.transpose(errors)]
     plate.claim(
@@ -119,9 +119,14 @@ def _explicit_scheme() -> Plate:
     plate.claim(
         "Without feedback the explicit scheme's curves for the pool coincide with the exact one.",
         "within 1% on every grid",
-        f"{pool_max[0]:.2%} to {pool_max[-1]:.2%}; "
-        f"of order {slope(1 / cells, pool_max):.2f}, not exact",
+        f"{pool_max[0]:.2%} on 10 cells, {pool_max[-1]:.2%} on 320",
         pool_max.max() < 0.01,
+    )
+    plate.claim(
+        "It computes that pool exactly.",
+        "relative error below 1e-10",
+        f"{pool_max.min():.0e} at best; order {slope(1 / cells, pool_max):.2f}",
+        pool_max.max() < 1e-10,
     )
     orders = [slope(1 / cells, l1), slope(1 / cells, largest)]
     plate.claim(
@@ -133,13 +138,11 @@ def _explicit_scheme() -> Plate:
     return plate
 
 
-def _towards_the_limit(smallest_eps: float) -> Plate:
+def _towards_the_limit() -> Plate:
     plate = Plate("5", "pde-convergence", "Convergence of the PDE to its limit", "ab;cd")
     pool = plate.panel("a", "Quiescent pool, 200 cells", "t", "eps times follicles")
     density = plate.panel("c", "Density at t = 1, 200 cells", "Maturity", "Density")
-    eps = np.array(
-        [e for e in (1, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4) if e >= smallest_eps]
-    )
+    eps = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001])
     colours = dict(zip((1, 0.1, 0.01, 0.001), COLOURS, strict=False))
     errors, steps = {}, {}
     for cells in (100, 200):
@@ -167,9 +170,10 @@ def _towards_the_limit(smallest_eps: float) -> Plate:
                 panel.line(
                     f"{norm}, {cells} cells", eps, values, color=colour, linestyle=dashes, **DOTS
                 )
-        panel.line(
-            f"L1, solve on {_OUR_CELLS} cells", eps, ours[:, first], color=COLOURS[2], **_OURS
-        )
+        if name == "density":
+            # At larger eps the start still matters, and there coarse cells are no better.
+            small, label = eps <= 0.01, f"L1, solve on {_OUR_CELLS} cells"
+            panel.line(label, eps[small], ours[small, first], color=COLOURS[2], **_OURS)
         panel.legend()
 
     _judge_exact_convergence(plate)

@@ -34,6 +34,7 @@ class Plate:
         ax = self.axes[letter]
         dress(ax, x, y, title)
         ax.set(**{f"{axis}scale": "log" for axis in log})
+        ax.tick_params(which="minor", labelbottom=False, labelleft=False)
         return Panel(self, letter, title)
 
     def claim(self, statement: str, criterion: str, measured: str, holds: Any) -> None:

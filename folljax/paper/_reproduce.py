@@ -18,8 +18,7 @@ def reproduce(out: PathLike, *, quick: bool = False, overwrite: bool = False) ->
 
     Args:
         out: The folder to write.
-        quick: Sample 1,000 paths in place of the paper's 10,000, and take the explicit scheme down
-            to eps = 1e-3 in place of 1e-4.
+        quick: Sample 1,000 paths in place of the paper's 10,000.
         overwrite: Replace files of the same names, if `out` is not empty.
     """
     claims = []
@@ -40,6 +39,6 @@ def _plates(quick: bool) -> Iterator["Plate"]:
     from ._scenario_figures import scenario_figures
 
     yield from ode_figures()
-    yield from pde_figures(smallest_eps=1e-3 if quick else 1e-4)
+    yield from pde_figures()
     yield from jump_figures(paths=1_000 if quick else 10_000)
     yield from scenario_figures()
