@@ -45,14 +45,17 @@ def peak_megabytes() -> float:
 def run_on(cores: int, command: list[Any], **options: Any) -> str:
     """The output of a command that may use so many cores, where the system can limit them."""
 
-    def pin() -> None:
-        if hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
-
     # AMICI looks for swig on the path.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     env = os.environ | {"PATH": path} | options.pop("env", {})
-    return subprocess.check_output(command, text=True, preexec_fn=pin, env=env, **options)
+    if not hasattr(os, "sched_setaffinity"):
+        return subprocess.check_output(command, text=True, env=env, **options)
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[-cores:])
+    try:
+        return subprocess.check_output(command, text=True, env=env, **options)
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def isolated(

@@ -143,7 +143,7 @@ def ladder(work: str, method: str) -> list[Row]:
 
 
 def step_costs() -> list[Row]:
-    """From its steady state a chain has no front, so the steps are as many at every length."""
+    """Hundreds of steps from the steady state, so that the cost of a call does not count."""
     rows = []
     for stages in (10, 100, 1000, 10_000):
         model = fj.Compartments(

@@ -94,8 +94,14 @@ def fitting_tables(results: dict[str, list[Row]]) -> list[str]:
         return row["seconds"] + row["compile_seconds"]
 
     fits = [
-        [row["method"], f"{row['nll']:.3f}", row["reached"], *costs(row)]
-        + [ratio(row["seconds"] / ours["seconds"]), ratio(cold(row) / cold(ours))]
+        [
+            row["method"],
+            f"{row['nll']:.3f}",
+            row["reached"],
+            *costs(row),
+            ratio(row["seconds"] / ours["seconds"]),
+            ratio(cold(row) / cold(ours)),
+        ]
         for row in results["fit"]
     ]
     header = ["64-start fit", "Best nll", "Starts that reach it", "Time", "Compile", "Peak memory"]
@@ -109,8 +115,9 @@ def scale_tables(results: dict[str, list[Row]]) -> list[str]:
             r["where"],
             duration(r["seconds"]),
             duration(r["seconds"] / r["members"]),
+            f"{r['output']:,.0f} MB",
+            f"{r['beyond']:.0f} MB",
         ]
-        + [f"{r['output']:,.0f} MB", f"{r['beyond']:.0f} MB"]
         for r in results["sweeps"]
     ]
     commands = [
@@ -125,14 +132,24 @@ def scale_tables(results: dict[str, list[Row]]) -> list[str]:
 
 def continuum_tables(results: list[Row]) -> list[str]:
     schemes = [
-        [r["method"], f"{r['error']:.0e}", duration(r["seconds"]), f"{r['compile_seconds']:.1f} s"]
-        + [ratio(r["times_slower"]) if "times_slower" in r else ""]
+        [
+            r["method"],
+            f"{r['error']:.0e}",
+            duration(r["seconds"]),
+            f"{r['compile_seconds']:.1f} s",
+            ratio(r["times_slower"]) if "times_slower" in r else "",
+        ]
         for r in results
         if "cells" not in r
     ]
     sizes = [
-        [r["method"], f"{r['cells']:,}", f"{r['seconds_per_step'] / r['cells'] * 1e9:.0f} ns"]
-        + [*costs(r)[1:], f"{r['working_megabytes']:.1f} MB"]
+        [
+            r["method"],
+            f"{r['cells']:,}",
+            f"{r['seconds_per_step'] / r['cells'] * 1e9:.0f} ns",
+            *costs(r)[1:],
+            f"{r['working_megabytes']:.1f} MB",
+        ]
         for r in results
         if "cells" in r
     ]
@@ -149,8 +166,14 @@ def continuum_tables(results: list[Row]) -> list[str]:
 
 def jump_tables(results: list[Row]) -> list[str]:
     rows = [
-        [r["work"], r["method"], f"{r['paths']:,}", f"{r['paths_per_second']:,.0f}", *costs(r)]
-        + [f"{r['mean_pool']:,.2f} ± {r['standard_error']:.2g}"]
+        [
+            r["work"],
+            r["method"],
+            f"{r['paths']:,}",
+            f"{r['paths_per_second']:,.0f}",
+            *costs(r),
+            f"{r['mean_pool']:,.2f} ± {r['standard_error']:.2g}",
+        ]
         for r in results
     ]
     header = [
