@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from jaxtyping import ArrayLike
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ..report._style import dress
 from ._claims import Claim
@@ -47,7 +47,8 @@ class Panel:
         self.ax, self.title, self.numbers = plate.axes[letter], title, plate.numbers
 
     def line(self, label: str, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
-        self.ax.plot(*self._record(label, x, y), label=label, **{"linewidth": 1.4} | style)
+        style.setdefault("linewidth", 1.4)
+        self.ax.plot(*self._record(label, x, y), label=label, **style)
 
     def bars(
         self, label: str, x: ArrayLike, y: ArrayLike, place: int, of: int, **style: Any
