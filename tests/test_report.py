@@ -18,6 +18,8 @@ import folljax as fj
 from folljax.inference import _analysis
 from folljax.inference._analysis import Analysis, analyse
 from folljax.inference._findings import number
+from folljax.inference._planning import Plan
+from folljax.inference._sensitivity import Sensitivity
 from folljax.report._diagnostics import plot_profile, plot_residuals, plot_starts
 from folljax.report._page import write_report
 
@@ -92,7 +94,11 @@ def test_analyses_load_back_whole(analysis, tmp_path):
     assert again.profiles.intervals == profiles.intervals
     assert fj.load(tmp_path).estimates == analysis.fit.estimates
 
-    for part in (profiles, analysis.feedback["K10"], analysis.prediction, analysis.derived):
+    ages = np.array([1.0, 2.5])
+    plan = Plan("K10", ("",), ages, ("primordial",), np.array([[3, 0]]), None, 0.1, 0.2, (), 0)
+    slopes = Sensitivity("local", ("",), ("a",), ages, {"f0": ages}, {}, {"f0": (1.0, 2.0)}, (), 0)
+    parts = (profiles, analysis.feedback["K10"], analysis.prediction, analysis.derived)
+    for part in (*parts, plan, slopes):
         fj.save(part, tmp_path, overwrite=True)
         np.testing.assert_equal(dataclasses.asdict(fj.load(tmp_path)), dataclasses.asdict(part))
     with pytest.raises(ValueError, match="only a fit has an analysis"):
@@ -206,6 +212,10 @@ def test_plots_draw_on_the_axes_given(analysis):
     assert fj.plot_fit(fit, ax=fitted, stages="primary", bands=bands) is fitted
     tops = [band.get_paths()[0].vertices[:, 1].max() for band in fitted.collections]
     assert tops == [*bands.upper[:, 1].max(axis=1), *bands.new_upper[:, 1].max(axis=1)]
+
+    alone = fj.plot_fit(fit, ax=Figure().subplots(), stages="primary", groups="-/-", bands=bands)
+    np.testing.assert_array_equal(alone.lines[-1].get_ydata(), bands.mean[1, 1])
+    assert len(alone.lines) == 2
 
     assert plot_residuals(fit, ax=residuals) is residuals
     heights = np.concatenate([line.get_ydata() for line in residuals.lines[:4]])

@@ -16,6 +16,8 @@ FEEDBACKS = {
     "K2": "atresia of growing follicles",
 }
 _SIGNIFICANT = 0.05
+# Beyond this many, values for each group read better in the tables.
+_MOST_SENTENCES = 4
 
 
 def on_feedback(name: str, test: Comparison) -> str:
@@ -57,6 +59,8 @@ def on_parameters(fit: Fit, profiles: Profiles | None) -> list[str]:
         and curve.interval != (None, None)
         and "failed" not in curve.reasons
     ]
+    if len(sentences) > _MOST_SENTENCES:
+        sentences = []
     sentences += found.sentences[: len(found.combinations)]
 
     followed = {name: c.interval for name, c in curves.items() if "failed" not in c.reasons}
@@ -79,7 +83,12 @@ def on_parameters(fit: Fit, profiles: Profiles | None) -> list[str]:
 def on_threshold(derived: Derived | None, threshold: float | None, fit: Fit) -> list[str]:
     if derived is None or threshold is None:
         return []
-    return [_on_age(q, derived, threshold, fit) for q in derived.quantities if q.kind == "age"]
+    ages = [q for q in derived.quantities if q.kind == "age"]
+    if len(ages) > _MOST_SENTENCES:
+        ages.sort(key=lambda q: math.inf if q.estimate is None else q.estimate)
+        first, last = (_on_age(q, derived, threshold, fit) for q in (ages[0], ages[-1]))
+        return [f"{first} {last} The other groups lie between these."]
+    return [_on_age(q, derived, threshold, fit) for q in ages]
 
 
 def _on_strength(name: str, estimate: float, interval: Interval, level: str) -> str:

@@ -139,7 +139,7 @@ def _extra(name: str) -> Any:
     except ImportError as error:
         raise ImportError(
             f"posteriors need {name}; install the extra from folljax's folder with "
-            'pip install ".[posterior]"'
+            "pip install 'folljax[posterior]'"
         ) from error
 
 

@@ -10,13 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from ..inference._profile import Profile, Profiles
 from ..inference._result import SAME_OPTIMUM, Fit
 from ..inference._tabular import check_fit, percent
-from ..models._checks import unknown
 from ._style import (
     COLOURS,
     MARKERS,
     age_label,
     axes_for,
-    chosen_stages,
+    chosen,
     dress,
     legend,
     plain_ticks,
@@ -35,7 +34,7 @@ def plot_residuals(
     """
     check_fit(fit)
     counts, residuals = fit.counts, fit.residuals
-    labels = chosen_stages(counts.stages, stages)
+    labels = chosen("stage", counts.stages, stages)
     axes = axes_for(ax, len(labels))
     panels = [labels] if len(axes) == 1 else [[label] for label in labels]
     for panel, shown in zip(axes, panels, strict=True):
@@ -81,10 +80,7 @@ def plot_profile(
         raise ValueError(
             f"profiles must be the result of folljax.profile, got {type(profiles).__name__}"
         )
-    names = [parameters] if isinstance(parameters, str) else list(parameters or profiles.curves)
-    for name in names:
-        if name not in profiles.curves:
-            raise unknown("profiled parameter", name, list(profiles.curves))
+    names = chosen("profiled parameter", list(profiles.curves), parameters)
     axes = axes_for(ax, len(names))
     if len(axes) != len(names):
         raise ValueError(f"ax must be {len(names)} axes, one for each of {', '.join(names)}")
@@ -137,9 +133,10 @@ def _plot_curve(ax: Axes, name: str, curve: Profile, profiles: Profiles) -> None
     if curve.log and values[-1] > 30 * values[0] > 0:
         ax.set_xscale("log")
         ax.locator_params(axis="x", numticks=4)
+        plain_ticks(ax.xaxis, (1e-2, 1e3))
     else:
         ax.locator_params(axis="x", nbins=3)
-    plain_ticks(ax.xaxis)
+        plain_ticks(ax.xaxis)
     ax.set_ylim(-0.05 * threshold, 1.5 * threshold)
     sides = [
         f"{'unknown' if reason == 'failed' else 'open'} {side}"

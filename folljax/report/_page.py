@@ -3,11 +3,10 @@
 import base64
 import dataclasses
 import functools
-import importlib.resources
 import io
 import warnings
 from collections.abc import Callable, Mapping
-from pathlib import PurePath
+from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -31,6 +30,7 @@ Rows = list[list[str]]
 
 # The browser draws the text, so that it can be in any script; the salt makes pages repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "folljax"}
+_MOST_OVERLAID = 3
 _WIDE, _HALF, _THIRD = (6.4, 4.0), (4.6, 3.3), (3.2, 2.4)
 
 
@@ -68,11 +68,11 @@ def page(
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    template = importlib.resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    template = Path(__file__).with_name("page.html").read_text("utf-8")
     text = environment.from_string(template).render(
         analysis=analysis,
         fit=fit,
-        name=PurePath(fit.counts.source).name,
+        name=Path(fit.counts.source).name,
         data=on_data(fit),
         cautions=analysis._cautions,
         assumptions=[*(on_study(study) if study else ()), *on_likelihood(fit)],
@@ -160,21 +160,28 @@ def _figures(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
     fit, profiles, stages = analysis.fit, analysis.profiles, analysis.fit.counts.stages
     log = wants_log([fit.counts.count[fit.counts.stage == stage] for stage in stages])
     fitted = functools.partial(plot_fit, fit, bands=analysis.prediction, log=log)
-    size = _WIDE if len(stages) == 1 else _HALF
-
-    def by_stage(what: str, size: tuple[float, float], plot: Any) -> list[tuple[str, str]]:
-        return [
-            (f"{what}: {stage}", _picture(size, plot, stages=stage, key=stage == stages[0]))
-            for stage in stages
-        ]
-
+    # The bands of many groups would hide one another.
+    groups = fit.counts.groups if len(fit.counts.groups) > _MOST_OVERLAID else (None,)
+    size = _WIDE if len(stages) == len(groups) == 1 else _HALF
+    strip = (_WIDE if len(stages) == 1 else _HALF)[0], 2.6
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         return {
-            "fit": by_stage("Counts and fit", size, fitted),
-            "residuals": by_stage(
-                "Residuals", (size[0], 2.6), functools.partial(plot_residuals, fit)
-            ),
+            "fit": [
+                (
+                    ", ".join(filter(None, [f"Counts and fit: {s}", g])),
+                    _picture(size, fitted, stages=s, groups=g, key=g is not None or s == stages[0]),
+                )
+                for s in stages
+                for g in groups
+            ],
+            "residuals": [
+                (
+                    f"Residuals: {s}",
+                    _picture(strip, plot_residuals, fit, stages=s, key=s == stages[0]),
+                )
+                for s in stages
+            ],
             "profiles": [
                 (f"Profile of {name}", _picture(_THIRD, plot_profile, profiles, name))
                 for name in (profiles.curves if profiles else ())

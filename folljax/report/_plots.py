@@ -20,7 +20,7 @@ from ._style import (
     MARKERS,
     age_label,
     axes_for,
-    chosen_stages,
+    chosen,
     dress,
     legend,
     new_panels,
@@ -38,6 +38,7 @@ def plot_fit(
     *,
     ax: Axes | Sequence[Axes] | None = None,
     stages: str | Sequence[str] | None = None,
+    groups: str | Sequence[str] | None = None,
     log: bool | None = None,
     bands: Prediction | None = None,
 ) -> Any:
@@ -46,7 +47,7 @@ def plot_fit(
     Args:
         fit: The fit. A published mean gets a bar of one standard deviation.
         ax: One axes for all stages, or one for each. By default, a new figure with one for each.
-        stages: The stages to show, among those of the counts; by default all.
+        stages, groups: Those to show, among those of the counts; by default all.
         log: Whether counts go on a log scale; by default, if they are above 0 and span a factor
             of more than 50 in every panel.
         bands: The result of `predict`, for the bands of the mean and of a new animal.
@@ -56,7 +57,8 @@ def plot_fit(
     """
     check_fit(fit)
     counts = fit.counts
-    labels = chosen_stages(counts.stages, stages)
+    labels = chosen("stage", counts.stages, stages)
+    members = [(counts.groups.index(g), g) for g in chosen("group", counts.groups, groups)]
     if bands is None:
         (ages, curves), drawn = fitted_curves(fit), counts.stages
     elif (
@@ -74,7 +76,7 @@ def plot_fit(
     log = wants_log(values) if log is None else log
     for panel, shown, some in zip(axes, panels, values, strict=True):
         entries, shades = [], []
-        series = itertools.product(enumerate(shown), enumerate(counts.groups))
+        series = itertools.product(enumerate(shown), members)
         for (s, stage), (g, group) in series:
             colour = COLOURS[(s if len(shown) > 1 else g) % len(COLOURS)]
             rows = (counts.stage == stage) & (counts.group == group)
@@ -85,10 +87,10 @@ def plot_fit(
                 panel.vlines(x, np.maximum(y - sd, 0), y + sd, color=colour, lw=1, alpha=0.6)
             curve = curves[:, drawn.index(stage)]
             # Groups that share every parameter have one curve, which belongs to none of them.
-            common = len(shown) == 1 < len(curve) and bool(np.all(curve == curve[0]))
+            common = len(shown) == 1 < len(members) and bool(np.all(curve == curve[0]))
             if common:
                 entries.append((dots, group))
-                if g < len(curve) - 1:
+                if g != members[-1][0]:
                     continue
             colour, dashes = (_COMMON, "-") if common else (colour, DASHES[g % len(DASHES)])
             (line,) = panel.plot(ages, curve[g], color=colour, ls=dashes)

@@ -58,19 +58,20 @@ def returned(axes: list[Axes]) -> Any:
     return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
 
 
-def chosen_stages(known: Sequence[str], stages: str | Sequence[str] | None) -> list[str]:
-    labels = [stages] if isinstance(stages, str) else list(stages or known)
+def chosen(what: str, known: Sequence[str], names: str | Sequence[str] | None) -> list[str]:
+    """The names that were asked for, or by default all that are known."""
+    labels = [names] if isinstance(names, str) else list(names or known)
     for label in labels:
         if label not in known:
-            raise unknown("stage", label, known)
+            raise unknown(what, label, known)
     return labels
 
 
-def plain_ticks(axis: Axis) -> None:
-    """Label ticks as 0.01, 20,000 or 1e-5, with no offset and no typeset mathematics."""
+def plain_ticks(axis: Axis, within: tuple[float, float] = (1e-4, 2e6)) -> None:
+    """Label ticks as 0.01 or 20,000 `within` a range and as 1e-5 outside it, with no offset."""
 
     def label(value: float, _: Any) -> str:
-        if value == 0 or 1e-4 <= abs(value) < 2e6:
+        if value == 0 or within[0] <= abs(value) < within[1]:
             return f"{value:,.8g}"
         mantissa, power = f"{value:.5e}".split("e")
         return f"{float(mantissa):g}e{int(power)}"
