@@ -31,7 +31,7 @@ Rows = list[list[str]]
 # The browser draws the text, so that it can be in any script; the salt makes pages repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "folljax"}
 _MOST_OVERLAID = 3
-_WIDE, _HALF, _THIRD = (6.4, 4.0), (4.6, 3.3), (3.2, 2.4)
+_WIDE, _HALF, _THIRD = (5.8, 3.7), (4.6, 3.3), (3.2, 2.4)
 
 
 def write_report(
@@ -65,6 +65,7 @@ def page(
     import jinja2
 
     fit, profiles, bands = analysis.fit, analysis.profiles, analysis.prediction
+    synthetic = fit.counts.source == "synthetic"
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -72,7 +73,7 @@ def page(
     text = environment.from_string(template).render(
         analysis=analysis,
         fit=fit,
-        name=Path(fit.counts.source).name,
+        name="synthetic counts" if synthetic else Path(fit.counts.source).name,
         data=on_data(fit),
         cautions=analysis._cautions,
         assumptions=[*(on_study(study) if study else ()), *on_likelihood(fit)],
@@ -199,7 +200,7 @@ def _picture(
 ) -> str:
     figure, stream = Figure(figsize=size), io.BytesIO()
     # Margins in inches line the panels up, and spare the second drawing that a layout takes.
-    (width, height), left = size, 0.6 if size == _THIRD else 0.95
+    (width, height), left = size, 0.6 if size == _THIRD else 1.08
     box = (left / width, 0.52 / height, 1 - (left + 0.2) / width, 1 - 0.82 / height)
     ax = plot(*arguments, ax=figure.add_axes(box), **options)
     if not key and ax.get_legend():
