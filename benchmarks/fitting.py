@@ -48,7 +48,7 @@ def our_gradients(size: int, folder: str) -> list[Row]:
 
     batched = jax.jit(jax.vmap(lambda o, t: jax.value_and_grad(o.nll)(t), (None, 0)))
     thetas, rows, gradients = points(size), [], []
-    for rtol in (*TOLERANCES[:9], 1e-11):
+    for rtol in (*TOLERANCES[:11], 1e-10):
         objective = jax.device_put(Likelihood(setup(size, rtol)).objective)
         (_, gradient), times = timed(lambda objective=objective: batched(objective, thetas))
         gradients.append(np.asarray(gradient))

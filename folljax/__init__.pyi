@@ -1,4 +1,5 @@
 from . import paper as paper
+from .inference._analysis import analyse as analyse
 from .inference._compare import compare as compare
 from .inference._counts import Counts as Counts
 from .inference._derived import derive as derive
@@ -11,6 +12,7 @@ from .inference._profile import profile as profile
 from .inference._result import Fit as Fit
 from .inference._sensitivity import sensitivity as sensitivity
 from .inference._synthetic import synthetic_counts as synthetic_counts
+from .io._export import export as export
 from .io._results import load as load
 from .io._results import save as save
 from .io._study import Study as Study
@@ -21,6 +23,9 @@ from .models._compartments import Compartments as Compartments
 from .models._continuum import Continuum as Continuum
 from .models._events import Removal as Removal
 from .models._events import Switch as Switch
+from .report._diagnostics import plot_profile as plot_profile
+from .report._diagnostics import plot_residuals as plot_residuals
+from .report._diagnostics import plot_starts as plot_starts
 from .report._page import write_report as write_report
 from .report._plots import plot_fit as plot_fit
 from .report._plots import plot_solution as plot_solution

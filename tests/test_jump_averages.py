@@ -99,7 +99,7 @@ def test_second_example_of_the_paper_with_events():
 
     ts = [3.0, 1.0, 2.0]
     pools = np.array([logistic(logistic(20, 1) / 2, 1), 20, logistic(20, 1) / 2])
-    law = exact_law(model, ts, limit=True)
+    law = exact_law(model, ts, method="limit")
     np.testing.assert_allclose(law.quiescent, pools, rtol=1e-8)
     expected = stats.poisson.pmf(np.arange(9), pools[:, None])
     np.testing.assert_allclose(law.probabilities(9)[:, 0], expected, rtol=1e-6)

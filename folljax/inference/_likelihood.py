@@ -138,8 +138,8 @@ class Likelihood:
         """The design of any rows. A label new to the counts has the common sampling fraction."""
         model, known = self.setup.model, self.setup.counts.stages
         rows = of or Counts(age=age, stage=stage, group=group, count=np.zeros(np.size(age)))
-        rows.require(rows.age >= model.t0, "age", f"is before the model's start at {model.t0:g}")
-        rows.require(np.isin(rows.group, self.groups), "group", "is not a group of the counts")
+        rows._require(rows.age >= model.t0, "age", f"is before the model's start at {model.t0:g}")
+        rows._require(np.isin(rows.group, self.groups), "group", "is not a group of the counts")
         ages, age_index = np.unique(rows.age, return_inverse=True)
         labels, label_index = np.unique(rows.stage, return_inverse=True)
         readouts = []
@@ -147,7 +147,7 @@ class Likelihood:
             try:
                 readouts.append(model._readout(label))
             except ValueError as error:
-                rows.require(rows.stage != label, "stage", f"is not in the model: {error}")
+                rows._require(rows.stage != label, "stage", f"is not in the model: {error}")
         sampled = [known.index(label) if label in known else len(known) for label in labels]
         group_index = np.searchsorted(self.groups, rows.group)
         parts = (ages, np.array(readouts), np.array(sampled), age_index, label_index, group_index)
@@ -234,12 +234,17 @@ class Likelihood:
             defaults=jax.device_put(defaults),
             source=jax.device_put(source),
             log=jax.device_put(parameters.log),
-            options=solver_options(setup.rtol, setup.atol, None, 4096),
+            options=solver_options(setup.rtol, setup.atol, None, _step_limit(setup.rtol)),
             addresses=addresses,
             labels=setup.counts.stages,
             feedbacks=tuple(w for w in WEIGHTS if w in moved or w in setup.model._feedbacks()),
             method=setup.method,
         )
+
+
+def _step_limit(rtol: float) -> int:
+    """Far more steps than a sound model takes, and few enough that a wild start fails soon."""
+    return 4096 if rtol >= 1e-7 else 65_536
 
 
 _expected = standalone(Observer.expected)

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._checks import check_range, scalar, unknown
+from ..models._checks import check_range, scalar
 from ..models._model import Model
-from ..simulate._arguments import output_times, whole_number
+from ..simulate._arguments import is_limit, output_times, whole_number
 from ..simulate._solve import solve, solve_limit
 from ._counts import Counts
 from ._noise import noise_named
@@ -48,9 +48,6 @@ def synthetic_counts(
     ):
         wanted = f"needs a spread above 0, its {law.spread}" if law.spread else "takes no spread"
         raise ValueError(f"{noise} noise {wanted}; got spread={spread}")
-    verbs = {"rescaled": solve, "limit": solve_limit}
-    if method not in verbs:
-        raise unknown("method", method, verbs)
     check_range("sampling", sampling, "fraction")
     times = np.asarray(output_times(model, ages))
     default = ["primordial", *(model._labels or ["growing"])]
@@ -61,7 +58,7 @@ def synthetic_counts(
     )
     readouts = np.array([model._readout(label) for label in labels])
 
-    solution = verbs[method](model, times)
+    solution = (solve_limit if is_limit(method) else solve)(model, times)
     follicles = np.column_stack([solution.quiescent / model.eps, solution.growing])
     means = np.repeat(follicles @ readouts.T, whole_number("animals", animals), axis=0)
     mean = sampling * np.maximum(means, 0).ravel()

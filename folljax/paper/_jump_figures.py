@@ -138,7 +138,7 @@ def _laws(runs: dict[float, Summary], paths: int) -> Plate:
         Plate("8", "jump-laws", title, "abcd;efgh;lkij"),
         bonnet_compartments(linear=True),
     )
-    limit = np.asarray(exact_law(model, list(ROWS), limit=True).probabilities(len(_COUNTS)))
+    limit = np.asarray(exact_law(model, list(ROWS), method="limit").probabilities(len(_COUNTS)))
     laws = {eps: run.probabilities(len(_COUNTS)) for eps, run in runs.items()}
     for stage, letter in enumerate("abcdefghij"):
         panel = plate.panel(letter, f"Stage {stage + 1}", "Follicles", "Probability")

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from ..models._checks import is_traced
+from ..models._checks import is_traced, unknown
 from ..models._model import Model
 from ..solvers._integrate import Options
 
@@ -37,6 +37,13 @@ def output_times(model: Model, ts: Any) -> Float[ArrayLike, " times"]:
         bad = times[~(np.isfinite(times) & (times >= model.t0))][0]
         raise ValueError(f"ts must be finite and not before the start at {model.t0:g}, got {bad}")
     return times
+
+
+def is_limit(method: str) -> bool:
+    """Whether `method` asks for the limit, where the only other choice is the rescaled model."""
+    if method not in ("rescaled", "limit"):
+        raise unknown("method", str(method), ["rescaled", "limit"])
+    return method == "limit"
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:

@@ -1,5 +1,7 @@
 """The cases in which the counts of the jump process are independent and Poisson."""
 
+from typing import Literal
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ from jaxtyping import Array, Float
 
 from ..models._model import Model
 from ..models._timeline import timeline
-from ._arguments import output_times, whole_number
+from ._arguments import is_limit, output_times, whole_number
 from ._jump_arguments import as_compartments, check_concrete
 from ._solve import Times, solve, solve_limit
 
@@ -36,7 +38,7 @@ class Law(eqx.Module):
         return poisson.pmf(jnp.arange(whole_number("size", size)), self.growing[..., None])
 
 
-def exact_law(model: Model, ts: Times, *, limit: bool = False) -> Law:
+def exact_law(model: Model, ts: Times, *, method: Literal["rescaled", "limit"] = "rescaled") -> Law:
     """The law of the jump process where the paper finds it in closed form.
 
     At the model's own `eps` that takes Poisson initial counts (`sample(..., initial="poisson")`)
@@ -47,6 +49,7 @@ def exact_law(model: Model, ts: Times, *, limit: bool = False) -> Law:
         ValueError: If any other feedback acts, as no closed form is known then.
     """
     times = output_times(model, ts)
+    limit = is_limit(method)
     check_concrete("exact_law", model, times)
     model = as_compartments(model)
     line = timeline(model, model._feedbacks())

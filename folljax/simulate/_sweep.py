@@ -13,11 +13,11 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Bool, Float
 
 from ..models._chain import WEIGHTS
-from ..models._checks import as_floats, check_range, is_traced, unknown
+from ..models._checks import as_floats, check_range, is_traced
 from ..models._model import Model
 from ..solvers._integrate import Options
 from ..solvers._standalone import standalone
-from ._arguments import output_times, solver_options
+from ._arguments import is_limit, output_times, solver_options
 from ._chunks import map_chunks
 from ._solution import stage_axis
 from ._solve import Times, solution_of
@@ -107,13 +107,11 @@ def sweep(
         **values: A list of values for each parameter, addressed as in `replace`.
     """
     times = output_times(model, ts)
-    if method not in ("rescaled", "limit"):
-        raise unknown("method", method, ["rescaled", "limit"])
     members, grid = _members(model, values, paired)
     swept = {name.partition(".")[0] for name in values}
     feedbacks = tuple(w for w in WEIGHTS if w in swept or w in model._feedbacks())
     shared = (model, times, solver_options(rtol, atol, None, max_steps))
-    static = {"feedbacks": feedbacks, "limit": method == "limit"}
+    static = {"feedbacks": feedbacks, "limit": is_limit(method)}
 
     count = len(next(iter(members.values())))
     most = max(_MOST_NUMBERS_IN_CHUNK // (len(times) * model._size), 1)
