@@ -119,6 +119,7 @@ def test_mouse_stages_fit_and_say_how_little_they_determine(run, real_data):
     assert "band ends" not in out
 
 
+@pytest.mark.slow
 def test_a_fit_outlives_its_analyses_and_its_report(run, monkeypatch, undrawn):
     def fail(*_, **__):
         raise RuntimeError("no luck")

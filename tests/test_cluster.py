@@ -51,6 +51,7 @@ def test_a_sweep_survives_a_killed_worker_and_equals_a_local_one(client, tmp_pat
     np.testing.assert_array_equal(result.growing, fj.sweep(SMALL, TS, eps=EPS).growing)
 
 
+@pytest.mark.slow
 def test_paths_and_starts_do_not_depend_on_where_they_run(client):
     paths = [
         fj.sample(SMALL, TS, key=jax.random.key(1), paths=3000, client=c) for c in (None, client)

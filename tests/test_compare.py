@@ -45,6 +45,7 @@ def test_human_counts(real_data):
     assert found.gain == pytest.approx(12.87, abs=0.005)
 
 
+@pytest.mark.slow
 def test_shared_against_per_group_matches_regression(tmp_path):
     fit = cases.grouped_fit()
     age, group = fit.counts.age, fit.counts.group

@@ -26,6 +26,9 @@ NAMED = fj.Compartments(**GOOD, stages=["primary", "secondary", "antral"])
         ({"eps": -1e-3}, "eps .* -0.001"),
         ({"g": "fast"}, "g must be numeric"),
         ({"g": None}, "g must be numeric"),
+        ({"g": np.ma.array([1, 9, 1], mask=[0, 1, 0])}, "g must be numeric"),
+        ({"x0": np.timedelta64(7, "D")}, "x0 must be numeric"),
+        ({"events": [None]}, "events must be Switch or Removal"),
         ({"t0": np.nan}, "t0 must be a finite number"),
     ],
 )
@@ -96,3 +99,16 @@ def test_events_are_checked_against_the_model():
         fj.Removal("chemo", age=1, fraction=80)
     with pytest.raises(ValueError, match="unknown rate in switch"):
         fj.Switch("puberty", age=1, x0=1)
+
+
+def test_stages_must_be_ordered_and_whole():
+    assert len(fj.Compartments(f0=1, x0=1, f=1, g=1, stages=np.int64(4)).stages) == 4
+    with pytest.raises(ValueError, match="a set has not"):
+        fj.Compartments(**GOOD, stages={"a", "b", "c"})
+    with pytest.raises(ValueError, match="stages must be a whole number"):
+        fj.presets.bonnet_compartments(stages=2.5)
+
+
+def test_one_entry_cannot_be_set_under_two_addresses():
+    with pytest.raises(ValueError, match=r"g\.3 and g\.antral are the same parameter"):
+        NAMED.replace(**{"g.3": 2.0, "g.antral": 5.0})

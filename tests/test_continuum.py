@@ -233,6 +233,7 @@ def test_gradients_match_finite_differences_and_a_bad_speed_fails_alone():
     assert np.isnan(values[-1])
 
 
+@pytest.mark.slow
 def test_fit_recovers_K10_and_a_spline_from_synthetic_bins():
     truth = fj.Continuum(
         f0=0.5, K10=1e-3, x0=2e4, eps=0.05, f=1, g=Spline([0.5, 2, 1]), a=lambda m: m, cells=16

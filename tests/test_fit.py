@@ -233,3 +233,54 @@ def test_synthetic_counts_are_seeded_labelled_and_in_follicles():
     pool = counts.count[(counts.stage == "primordial") & (counts.age == 5)]
     mean = 50_000 * np.exp(-1)
     assert abs(pool.mean() - mean) < 4 * np.sqrt(mean / len(pool))
+
+
+STAGED = fj.Compartments(f0=1, x0=100, f=[4, 3, 0], g=1, stages=["p", "s", "antral"])
+TWO_GROUPS = fj.Counts(age=[1, 2], count=[5, 6], stage="p", group=["ko", "wt"])
+
+
+@pytest.mark.parametrize(
+    ("free", "fixed", "ko", "wt"),
+    [
+        (["g", "g.antral[ko]"], {}, [2, 2, 5], [2, 2, 2]),
+        (["f0", "g.antral[ko]"], {"g": 3, "f": 7}, [3, 3, 5], [3, 3, 3]),
+        (["f0", "g.antral[wt]"], {"g[ko]": 7}, [7, 7, 7], [1, 1, 5]),
+    ],
+)
+def test_an_entry_overrides_its_whole_only_in_its_own_group(free, fixed, ko, wt):
+    models = likelihood(STAGED, TWO_GROUPS, free, fixed=fixed).models(np.log([2.0, 5.0]))
+    np.testing.assert_allclose([models["ko"].g, models["wt"].g], [ko, wt])
+
+
+def test_a_spread_that_is_free_in_one_group_is_estimated_in_the_others_too():
+    names = likelihood(STAGED, TWO_GROUPS, ["sigma[ko]"], "lognormal").parameters.names
+    assert names == ("sigma[ko]", "sigma[wt]")
+
+
+def test_a_parameter_cannot_be_free_and_fixed_under_two_addresses():
+    with pytest.raises(ValueError, match="are the same parameter"):
+        likelihood(STAGED, TWO_GROUPS, ["g.antral"], fixed={"g.3": 7})
+
+
+def test_counts_that_the_model_cannot_give_are_warned_of():
+    emptied = DECAY.replace(f0=0.0)
+    result = fj.fit(
+        emptied,
+        COUNTS.replace(stage=["primordial"] * 19 + ["1"]),
+        "x0",
+        noise="lognormal",
+        method="limit",
+    )
+    assert "no follicles where 1 of the counts have some" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"age": [1, 2], "count": np.ma.array([1, 999], mask=[0, 1])},
+        {"age": np.array([7, 14], "timedelta64[D]"), "count": [1, 2]},
+    ],
+)
+def test_counts_refuse_what_numpy_would_misread(columns):
+    with pytest.raises(ValueError, match=r"count has masked entries|age must hold numbers"):
+        fj.Counts(**columns)

@@ -240,6 +240,7 @@ def test_a_long_run_says_so_before_it_starts():
             fj.sample(SMALL.replace(eps=2e-11), TS, key=0, method="leap")
 
 
+@pytest.mark.slow
 def test_leaps_agree_with_exact_paths_for_a_large_pool_with_feedback():
     model = SMALL.replace(eps=1.0, x0=40_000, f0=0.8, g0=0.0, K10=2e-3)
     exact = np.asarray(fj.sample(model, [2.0, 6.0], key=0, paths=640).counts)

@@ -116,7 +116,10 @@ def test_the_gradient_by_every_parameter_and_by_the_times(full):
         return jnp.sum(jnp.sin(states_of(solution)) * jnp.arange(1, 6))
 
     model = full.replace(
-        **{name: 0.9 * getattr(full, name) + 0.05 for name in "f K1 K2 a b w1 w2 x".split()}
+        **{
+            name: 0.9 * getattr(full, name) + 0.05
+            for name in ["f", "K1", "K2", "a", "b", "w1", "w2", "x"]
+        }
     )
     assert fj.solve(model, ts, rtol=1e-12, atol=1e-14).steps > 300
     leaves, structure = jax.tree.flatten((model, ts))
@@ -241,3 +244,31 @@ def test_float64_is_on_by_itself_and_its_absence_is_warned_of():
     subprocess.run([sys.executable, "-c", script], check=True)
     with jax.enable_x64(False), pytest.warns(UserWarning, match="float64 is off"):
         fj.solve_limit(fj.Compartments(f0=1, x0=1, f=0, g=1), TS)
+
+
+def test_derivatives_are_right_where_the_state_is_empty():
+    base, ts = fj.Compartments(f0=1.0, x0=100.0, f=[4, 3, 0], g=1.0), np.array([0.5, 2.0, 10.0])
+
+    def exact(p):
+        f = np.array([p[0], p[2], 3, 0])
+        matrix = np.diag(f[:-1], -1) - np.diag(f + np.array([0, 1, 1, 1]))
+        return np.array([p[1] * expm(matrix * t)[-1, 0] for t in ts])
+
+    def last(p):
+        return fj.solve(base.replace(f0=p[0], x0=p[1], **{"f.1": p[2]}), ts).growing[:, -1]
+
+    jacobian = jax.jit(jax.jacfwd(last))
+    for i, e in enumerate(np.eye(3)):
+        point = np.array([1.0, 100.0, 4.0]) * (1 - e)
+        truth = central_difference(lambda s, p=point, e=e: exact(p + s * e), 0.0, 1e-5)
+        np.testing.assert_allclose(jacobian(point)[:, i], truth, rtol=2e-5, atol=1e-8)
+
+
+def test_atol_is_in_follicles_for_the_pool_too():
+    pool = fj.solve(PAPER.replace(K10=0.0, eps=1e-9, x0=1e-7), [1.0, 5.0]).quiescent
+    np.testing.assert_allclose(pool / 1e-9, 100 * np.exp(-1.1 * np.array([1, 5])), rtol=1e-5)
+
+
+def test_an_empty_batch_is_empty():
+    result = jax.eval_shape(jax.vmap(lambda k: fj.solve(PAPER.replace(K10=k), TS)), np.zeros(0))
+    assert result.growing.shape == (0, 2, 10)

@@ -114,7 +114,9 @@ PROGRAMS = {
 @pytest.mark.parametrize("name", list(PROGRAMS))
 def test_programs_lower_for_cuda_with_no_host_callback(name):
     text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(2.0).mlir_module()
-    assert "stablehlo.while" in text and not re.search(r"custom_call @\w*(callback|cpu|lapack)", text)
+    assert "stablehlo.while" in text and not re.search(
+        r"custom_call @\w*(callback|cpu|lapack)", text
+    )
 
 
 def test_the_command_sweeps_a_study(tmp_path, capsys):

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from ..simulate._arguments import whole_number
+from ..models._checks import whole_number
 from ..simulate._solution import SolveError
 from ._bootstrap import Search, null_statistics
 from ._identifiability import listing

@@ -139,7 +139,11 @@ class Counts:
 
 
 def _column(name: str, value: ArrayLike, kind: type, rows: int) -> NDArray[Any]:
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; leave those rows out")
     try:
+        if kind is float and np.asarray(value).dtype.kind in "mMc":
+            raise TypeError(f"convert {np.asarray(value).dtype} to plain numbers in one unit")
         column = np.array(value, dtype=kind)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers: {error}") from None

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from ..models._checks import whole_number
 from ..models._model import Model
-from ..simulate._arguments import whole_number
 from ..simulate._chunks import map_chunks
 from ..simulate._progress import progress_bar
 from ..simulate._solution import SolveError
@@ -18,6 +18,7 @@ from ._identifiability import covariance_of, identify
 from ._likelihood import Likelihood, Objective, Setup
 from ._minimise import Fate, Minima, Region, fisher_scoring, with_optax
 from ._noise import Values
+from ._observer import FLOOR
 from ._parameters import FreeSpec, as_free
 from ._result import SAME_OPTIMUM, Fit, Start
 
@@ -135,7 +136,22 @@ def own_warnings(
     likelihood: Likelihood, theta: Values, covariance: Values, starts: tuple[Start, ...]
 ) -> tuple[str, ...]:
     """The warnings that an optimum and its searches call for."""
-    return (*_on_parameters(likelihood, theta, covariance), *_on_starts(starts))
+    on_parameters = _on_parameters(likelihood, theta, covariance)
+    return (*_on_counts(likelihood, theta), *on_parameters, *_on_starts(starts))
+
+
+def _on_counts(likelihood: Likelihood, theta: Values) -> list[str]:
+    counts = likelihood.setup.counts
+    impossible = (counts.count > 0) & (likelihood.expected(theta)[0] < 2 * FLOOR)
+    if not impossible.any():
+        return []
+    row = int(np.argmax(impossible))
+    return [
+        f"The model has no follicles where {impossible.sum()} of the counts have some, such as "
+        f"{counts.count[row]:g} in stage {counts.stage[row]} at age {counts.age[row]:g}. These "
+        "distort the whole fit: free the initial counts x, start earlier with t0, or check that "
+        "the rates let follicles reach that stage."
+    ]
 
 
 def _on_parameters(likelihood: Likelihood, theta: Values, covariance: Values) -> list[str]:

@@ -180,10 +180,13 @@ class Likelihood:
                 if entries == [address] or not taken:
                     free[spelt] = how
         spread = self.noise.spread
-        listed = any(split_group(name, self.groups)[0] == spread for name in free)
-        if spread and not listed and len(held.get(spread, ())) < len(self.groups):
-            free[spread] = Free()
-        return free
+        if spread is None:
+            return free
+        named = [split_group(name, self.groups) for name in free]
+        listed = {group for address, members in named if address == spread for group in members}
+        left = [g for i, g in enumerate(self.groups) if i not in listed | held.get(spread, set())]
+        names = [f"{spread}[{group}]" for group in left] if listed else [spread] * bool(left)
+        return free | dict.fromkeys(names, Free())
 
     def _target(self, address: str) -> Target:
         counts = self.setup.counts
@@ -201,12 +204,13 @@ class Likelihood:
         return model_target(self.setup.model, address, float(counts.age.max()))
 
     def _check_fixed(self, address: str, value: float) -> None:
-        self._target(address)
         if not is_observational(address):
             if np.ndim(value):
                 raise ValueError(f"fixed {address} must be one number, got {value!r}")
             self.setup.model.replace(**{address: value})
-        elif float(scalar(address, value)) == 0:
+            return
+        self._target(address)
+        if float(scalar(address, value)) == 0:
             raise ValueError(f"{address} must be above 0, got {value}")
         elif address not in SPREADS:
             check_range(address, value, "fraction")
@@ -215,11 +219,7 @@ class Likelihood:
         setup, parameters = self.setup, self.parameters
         named = (*parameters.addresses, *(address for address, _, _ in fixed))
         addresses = tuple(dict.fromkeys((self.noise.spread or "size", "sampling", *named)))
-        present = [
-            self.noise.guess(setup.counts)[0],
-            *(self._target(a).value for a in addresses[1:]),
-        ]
-        defaults = np.tile(present, (len(self.groups), 1))
+        defaults = np.full((len(self.groups), len(addresses)), np.nan)
         source = np.full(defaults.shape, -1)
         # A value for one group overrides one for all.
         for address, members, value in sorted(fixed, key=lambda item: -len(item[1])):
@@ -228,6 +228,20 @@ class Likelihood:
             zip(parameters.addresses, parameters.groups, strict=True)
         ):
             source[members, addresses.index(address)] = entry
+        # A group that does not set "g.antral" follows its "g", and failing that the model.
+        for column, address in sorted(enumerate(addresses), key=lambda item: len(item[1])):
+            unset = np.isnan(defaults[:, column]) & (source[:, column] < 0)
+            wholes = [whole for whole in addresses if address.startswith(f"{whole}.")]
+            if wholes:
+                whole = addresses.index(max(wholes, key=len))
+                defaults[unset, column], source[unset, column] = (
+                    defaults[unset, whole],
+                    source[unset, whole],
+                )
+            elif unset.any():
+                defaults[unset, column] = self._target(address).value if column else 1.0
+        defaults = np.nan_to_num(defaults)
+        setup.model._check_distinct([a for a in addresses if not is_observational(a)])
         moved = {address.partition(".")[0] for address in addresses}
         return Observer(
             model=setup.model,

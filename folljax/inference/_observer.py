@@ -18,7 +18,7 @@ METHODS = ("rescaled", "limit", "stochastic")
 SPREADS = ("sigma", "size")
 
 # A stage that is empty in the model must not make the likelihood of any count infinite.
-_FLOOR = 1e-12
+FLOOR = 1e-12
 
 
 class Design(NamedTuple):
@@ -95,7 +95,7 @@ class Observer(eqx.Module):
         seen = (counts @ design.readouts.T) * fractions[:, None]
         mean = seen[design.group, design.age, design.label]
         spread = table[design.group, 0]
-        return jnp.where(mean < 0, 0.0, mean) + _FLOOR, spread
+        return jnp.where(mean < 0, 0.0, mean) + FLOOR, spread
 
 
 def is_observational(address: str) -> bool:

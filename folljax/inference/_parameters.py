@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import equinox as eqx
@@ -128,6 +128,8 @@ def split_group(name: str, groups: Sequence[str]) -> tuple[str, tuple[int, ...]]
 
 def as_free(free: FreeSpec) -> dict[str, Free]:
     """Any of the ways to say what is free, as a mapping."""
+    if not isinstance(free, Iterable):
+        raise ValueError(f"free must name the parameters to estimate, got {free!r}")
     given = (
         free
         if isinstance(free, Mapping)
@@ -174,8 +176,8 @@ def model_target(model: Model, address: str, last_age: float) -> Target:
     node = model.parameter(address)
     if not eqx.is_array(node) or jnp.any(node != node.ravel()[0]):
         raise ValueError(
-            f"{address} is not one number, so it cannot be estimated as one; free each of its "
-            f"entries with '{address}.*', or name some of them"
+            f"{address} is not one number in the model, so it cannot be estimated or vary by "
+            f"group as one; name some of its entries, or free them all with '{address}.*'"
         )
     value, kind = float(node.ravel()[0]), model._kind(address)
     if kind == "age":
@@ -217,6 +219,8 @@ def _entry(name: str, how: Free, target: Target) -> tuple[Any, ...]:
         raise ValueError(f"the scale of {name} must be 'log' or 'linear', got {how.scale!r}")
     log = target.log if how.scale is None else how.scale == "log"
     for bound in (how.lower, how.upper, *(how.prior or ())):
+        if not (bound is None or np.asarray(bound).dtype.kind in "iuf"):
+            raise ValueError(f"the bounds and prior of {name} must be numbers, got {bound!r}")
         if bound is not None and not target.least <= bound <= target.most:
             raise ValueError(
                 f"the bounds and prior of {name} must lie between {target.least:g} and "

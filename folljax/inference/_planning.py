@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..simulate._arguments import whole_number
+from ..models._checks import whole_number
 from ._noise import Values
 from ._result import Fit
 from ._rows import Stages, checked_ages, lay_out_rows

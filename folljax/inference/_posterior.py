@@ -13,7 +13,7 @@ import scipy.special
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from ..simulate._arguments import whole_number
+from ..models._checks import whole_number
 from ..simulate._chunks import map_chunks
 from ._likelihood import Objective
 from ._noise import Values

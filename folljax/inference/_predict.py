@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from ..simulate._arguments import whole_number
+from ..models._checks import whole_number
 from ._envelope import Envelope, batched, envelope
 from ._identifiability import listing
 from ._noise import Noise, Values

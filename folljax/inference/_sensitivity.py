@@ -12,8 +12,7 @@ import numpy as np
 from jaxtyping import Array
 from numpy.typing import ArrayLike
 
-from ..models._checks import unknown
-from ..simulate._arguments import whole_number
+from ..models._checks import unknown, whole_number
 from ..simulate._solution import SolveError
 from ._envelope import batched
 from ._noise import NOISES, Observed, Values

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._checks import check_range, scalar
+from ..models._checks import check_range, scalar, whole_number
 from ..models._model import Model
-from ..simulate._arguments import is_limit, output_times, whole_number
+from ..simulate._arguments import is_limit, output_times
 from ..simulate._solve import solve, solve_limit
 from ._counts import Counts
 from ._noise import noise_named

@@ -127,7 +127,7 @@ def dwarfed_as_decimals(counts: Iterable[Cell]) -> bool:
 
 def _marked_and_whole(cells: Iterable[Cell]) -> tuple[list[str], list[float]]:
     """Cells like 2.150, and whole numbers; nothing if one of those has ungrouped thousands."""
-    texts = {text_of(cell) for cell in cells if isinstance(cell, str) or cell.is_integer()}
+    texts = {text_of(cell) for cell in cells if isinstance(cell, str) or cell % 1 == 0}
     marked = [text for text in texts if re.fullmatch(r"\d{1,3}[.,]\d{3}", text)]
     whole = [float(text) for text in texts if text.isdecimal() and float(text) > 0]
     return (marked, whole) if max(whole, default=0) < 1000 else ([], [])

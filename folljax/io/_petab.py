@@ -10,7 +10,7 @@ import petab.v1 as petab
 
 from ..inference._likelihood import Likelihood
 from ..inference._noise import Values
-from ..inference._observer import _FLOOR, is_observational
+from ..inference._observer import FLOOR, is_observational
 from ..models._compartments import Compartments
 from ._files import protect
 from ._sbml import Sbml
@@ -125,7 +125,7 @@ class Petab:
                 {
                     "observableId": id,
                     "observableName": _name(label),
-                    "observableFormula": f"{formula} + {_FLOOR}" if log else formula,
+                    "observableFormula": f"{formula} + {FLOOR}" if log else formula,
                     "observableTransformation": "log" if log else "lin",
                     "noiseFormula": f"noiseParameter1_{id}",
                     "noiseDistribution": "normal",

@@ -23,14 +23,26 @@ def as_floats(name: str, value: Any) -> Float[Array, "..."]:
     """A float array that stays concrete inside `jit` if `value` is."""
     if is_traced(value):
         return jnp.asarray(value, dtype=float)
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(plain_numbers(name, value))
+
+
+def plain_numbers(name: str, value: Any) -> Float[np.ndarray, "..."]:
+    """Floats, refusing what NumPy would silently convert: text, None, dates, masked values."""
     try:
-        if value is None or isinstance(value, str) or np.iscomplexobj(value):
+        numbers = np.asarray(value)
+        if value is None or numbers.dtype.kind not in "biufO" or np.ma.is_masked(value):
             raise TypeError
-        numbers = np.asarray(value, dtype=float)
+        return numbers.astype(float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be numeric, got {value!r}") from None
-    with jax.ensure_compile_time_eval():
-        return jnp.asarray(numbers)
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """`value` as an int, refusing anything else and anything below `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, got {value!r}")
+    return int(value)
 
 
 def upper_limit(kind: str) -> float:

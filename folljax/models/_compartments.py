@@ -1,6 +1,6 @@
 """The compartment model: section 1 of the paper."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Set
 from typing import Any
 
 import equinox as eqx
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from ._checks import as_floats, check_range, unknown
+from ._checks import as_floats, check_range, unknown, whole_number
 from ._events import Event
 from ._model import GROWING, POOL_LABELS, Model
 
@@ -121,8 +121,10 @@ def _stage_names(stages: Sequence[str] | int | None, values: dict[str, Array]) -
             listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
             raise ValueError(f"values per stage must have one length, but {listed}")
         stages = next(iter(lengths.values()), 1)
-    if isinstance(stages, int):
-        stages = [str(number) for number in range(1, stages + 1)]
+    if isinstance(stages, Set):
+        raise ValueError("stages must be in order of maturity, which a set has not; give a list")
+    if not isinstance(stages, Iterable):
+        stages = [str(number) for number in range(1, whole_number("stages", stages, 0) + 1)]
     names = (stages,) if isinstance(stages, str) else tuple(map(str, stages))
     if not names:
         raise ValueError("a model needs at least one growing stage, but f, g or stages is empty")

@@ -1,6 +1,6 @@
 """Things that happen at an age: rates switch, or follicles are removed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -60,7 +60,8 @@ class Removal(eqx.Module):
         self.name = name
         self.age = scalar(f"{name}.age", age)
         self.fraction = scalar(f"{name}.fraction", fraction, "fraction")
-        self.stages = stages if isinstance(stages, str) else "+".join(map(str, stages))
+        several = isinstance(stages, Iterable) and not isinstance(stages, str)
+        self.stages = "+".join(map(str, stages)) if several else str(stages)
 
 
 Event = Switch | Removal

@@ -4,13 +4,14 @@ import abc
 import copy
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, Float
 
 from ._chain import WEIGHTS, Chain
@@ -81,12 +82,7 @@ class Model(eqx.Module):
 
     def _feedbacks(self) -> tuple[str, ...]:
         """The weights that may be non-zero. Ask before `jit`, which hides their values."""
-        weights = {name: getattr(self, name) for name in WEIGHTS}
-        return tuple(
-            name
-            for name, weight in weights.items()
-            if not eqx.is_array(weight) or is_traced(weight) or np.count_nonzero(np.asarray(weight))
-        )
+        return tuple(name for name in WEIGHTS if not _is_known_zero(getattr(self, name)))
 
     def _chain(self, feedbacks: Sequence[str]) -> tuple[Chain, Float[Array, " n"]]:
         """The chain before any event, with the given weights only, and its initial state."""
@@ -142,7 +138,19 @@ class Model(eqx.Module):
             return events
         return tuple(sorted(events, key=lambda event: float(event.age)))
 
+    def _check_distinct(self, names: Iterable[str]) -> None:
+        """Refuse one entry under two addresses, such as "g.3" and "g.antral"."""
+        seen: dict[tuple[str, int], str] = {}
+        for name in names:
+            index = self._locate(name)[1] if self._kind(name) and "." in name else None
+            first = (
+                name if index is None else seen.setdefault((name.rpartition(".")[0], index), name)
+            )
+            if first != name:
+                raise ValueError(f"{first} and {name} are the same parameter; use one spelling")
+
     def _with(self, changes: dict[str, Any]) -> Self:
+        self._check_distinct(changes)
         model = self
         # Whole values go first, so that "g" does not undo "g.antral".
         for name in sorted(changes, key=lambda name: name.count(".")):
@@ -176,7 +184,7 @@ class Model(eqx.Module):
         head, _, rest = name.partition(".")
         if head in POOL or head in GROWING:
             return head if eqx.is_array(getattr(self, head)) else None
-        return rest if rest in ("age", "fraction") else self._kind(rest)
+        return rest if rest in ("age", "fraction") else self._kind(rest) if rest else None
 
     def _locate(self, name: str) -> tuple[Callable[[Any], Any], int | None]:
         """A function from a model to the node at an address, and an index into that node."""
@@ -228,6 +236,11 @@ class Model(eqx.Module):
         raise ValueError(f"unknown parameter {name!r}; entries count from 1: {listed}")
 
 
+def _is_known_zero(weight: Any) -> bool:
+    concrete = isinstance(weight, jax.Array | np.ndarray) and not isinstance(weight, Tracer)
+    return concrete and not np.count_nonzero(np.asarray(weight))
+
+
 def _start(t0: Any) -> float:
     if not isinstance(t0, int | float | np.number) or not math.isfinite(t0):
         raise ValueError(f"t0 must be a finite number, got {t0!r}")
@@ -235,7 +248,7 @@ def _start(t0: Any) -> float:
 
 
 def _events(events: Any) -> tuple[Event, ...]:
-    events = (events,) if isinstance(events, Event) else tuple(events)
+    events = tuple(events) if isinstance(events, Iterable) else (events,)
     taken = {*POOL, *GROWING, "events", "t0"}
     for event in events:
         if not isinstance(event, Event):

@@ -6,6 +6,7 @@ import numpy as np
 from jax.core import eval_context
 from jaxtyping import ArrayLike
 
+from ._checks import whole_number
 from ._coefficients import values_at
 from ._compartments import Compartments
 from ._continuum import Continuum
@@ -26,7 +27,7 @@ def bonnet_compartments(
         as_printed: Use f_i = f(i/d) / d, as the appendix prints it. That gives no bimodal
             distribution, so the default is the upwind form of the PDE, f_i = f(i/d) d.
     """
-    number = np.arange(1, stages + 1)
+    number = np.arange(1, whole_number("stages", stages) + 1)
     with eval_context():
         f = np.asarray(values_at(TwoBumps(), number / stages))
     f = f / stages if as_printed else f * stages

@@ -13,8 +13,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..models._chain import WEIGHTS
+from ..models._checks import whole_number
 from ..models._continuum import Continuum
-from ..simulate._arguments import output_times, whole_number
+from ..simulate._arguments import output_times
 from ..simulate._solution import SolveError
 from ..simulate._solve import Times
 from ._densities import Densities, check_model

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from ..models._checks import is_traced, unknown
+from ..models._checks import is_traced, plain_numbers, scalar, unknown, whole_number
 from ..models._model import Model
 from ..solvers._integrate import Options
 
@@ -26,10 +26,7 @@ def output_times(model: Model, ts: Any) -> Float[ArrayLike, " times"]:
             stacklevel=3,
         )
     traced = is_traced(ts)
-    try:
-        times = jnp.asarray(ts, dtype=float) if traced else np.asarray(ts, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(f"ts must hold numbers, got {ts!r}") from None
+    times = jnp.asarray(ts, dtype=float) if traced else plain_numbers("ts", ts)
     if times.ndim > 1 or times.size == 0:
         raise ValueError(f"ts must be one or more times along one axis, got shape {times.shape}")
     times = times.reshape(-1)
@@ -46,17 +43,11 @@ def is_limit(method: str) -> bool:
     return method == "limit"
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    """`value` as an int, refusing anything else and anything below `least`."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more, got {value!r}")
-    return int(value)
-
-
 def solver_options(rtol: Any, atol: Any, solver: Any, max_steps: int) -> Options:
     """Check the options of a deterministic solve."""
     for name, value in (("rtol", rtol), ("atol", atol)):
-        if not is_traced(value) and not 0 < value < math.inf:
+        number = value if isinstance(value, float) or is_traced(value) else scalar(name, value)
+        if not is_traced(number) and not 0 < number < math.inf:
             raise ValueError(f"{name} must be finite and above 0, got {value}")
     if solver is not None and not isinstance(solver, diffrax.AbstractSolver):
         raise ValueError(f"solver must be a solver such as diffrax.Kvaerno5(), got {solver!r}")

@@ -21,12 +21,13 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from ..models._chain import Chain, Flows, Vector
+from ..models._checks import whole_number
 from ..models._model import Model
 from ..models._timeline import timeline
 from ..solvers._closure import Pool, occupancy
 from ..solvers._draws import stream
 from ..solvers._gillespie import Leg, Tally, Totals, gillespie
-from ._arguments import output_times, whole_number
+from ._arguments import output_times
 from ._chunks import map_chunks
 from ._effort import warn_if_long
 from ._jump_arguments import as_compartments, check_concrete, random_key

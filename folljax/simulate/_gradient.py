@@ -17,10 +17,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from ..models._chain import WEIGHTS, Chain, Flows, Vector
+from ..models._checks import whole_number
 from ..models._model import Model
 from ..models._timeline import Timeline
 from ..solvers._gillespie import Tally, Totals
-from ._arguments import output_times, whole_number
+from ._arguments import output_times
 from ._chunks import map_chunks
 from ._effort import plan_chunks
 from ._jump_arguments import (

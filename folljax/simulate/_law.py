@@ -8,9 +8,10 @@ import numpy as np
 from jax.scipy.stats import poisson
 from jaxtyping import Array, Float
 
+from ..models._checks import whole_number
 from ..models._model import Model
 from ..models._timeline import timeline
-from ._arguments import is_limit, output_times, whole_number
+from ._arguments import is_limit, output_times
 from ._jump_arguments import as_compartments, check_concrete
 from ._solve import Times, solve, solve_limit
 

@@ -12,10 +12,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ..models._checks import is_traced
+from ..models._checks import is_traced, whole_number
 from ..models._model import Model
 from ..models._timeline import Timeline
-from ._arguments import output_times, whole_number
+from ._arguments import output_times
 from ._chunks import map_chunks
 from ._effort import plan_chunks
 from ._jump_arguments import (

@@ -6,6 +6,7 @@ from typing import Any
 import diffrax
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..models._checks import is_traced
@@ -39,6 +40,7 @@ def solve(
         model: A `Compartments` or a `Continuum`.
         ts: Times to report, in any order. The solve starts at the model's `t0`, 0 by default.
         rtol, atol: Relative and absolute tolerance for the error of a step in any one stage.
+            `atol` is in follicles, for the pool too.
         solver: Any diffrax solver. The default is a Rosenbrock method of order 5 whose cost is
             linear in the number of stages.
         max_steps: The most steps to try, in each period between events.
@@ -104,7 +106,8 @@ def solution_of(
 
 
 def _checked_solve(model: Model, ts: Any, options: Options, limit: bool) -> Solution:
-    solution, outcome = solution_of(model, ts, options, model._feedbacks(), limit)
-    if not is_traced((solution.quiescent, solution.growing)) and not solution.ok:
+    # Through the class, as binding a module's method costs a tenth of a small solve.
+    solution, outcome = solution_of(model, ts, options, Model._feedbacks(model), limit)
+    if not is_traced((solution.quiescent, solution.growing)) and np.asarray(outcome)[0]:
         raise SolveError(explain(*outcome))
     return solution

@@ -6,7 +6,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
 
-from ._arguments import whole_number
+from ..models._checks import whole_number
 
 
 class Summary(eqx.Module):

@@ -106,7 +106,7 @@ def sweep(
         progress: Whether to show progress; by default, only if the sweep is long.
         **values: A list of values for each parameter, addressed as in `replace`.
     """
-    times = output_times(model, ts)
+    times: Any = output_times(model, ts)
     members, grid = _members(model, values, paired)
     swept = {name.partition(".")[0] for name in values}
     feedbacks = tuple(w for w in WEIGHTS if w in swept or w in model._feedbacks())
@@ -129,10 +129,8 @@ def sweep(
         run = functools.partial(_solve_chunk, shared, **static)
         where = {"client": client, "checkpoint": checkpoint, "progress": progress}
         results = _gather(map_chunks(run, tasks, label="Sweeping", **where), count)
-    fields = dict(zip(_FIELDS, results, strict=True))
-    return Sweep(
-        times, **fields, values=members, edges=model._edges, stages=model._labels, grid=grid
-    )  # pyright: ignore[reportArgumentType]
+    fields: dict[str, Any] = dict(zip(_FIELDS, results, strict=True), edges=model._edges)
+    return Sweep(times, **fields, values=members, stages=model._labels, grid=grid)
 
 
 def _members(

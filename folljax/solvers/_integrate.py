@@ -12,6 +12,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ._lanes import Arrays, Loop, in_lanes, substitute
+from ._one_step import OneStep
 from ._stepping import TERM, Problem, Status, Stepper
 
 _STATIC = {"static": True}
@@ -43,7 +44,7 @@ def integrate(
     y0: Float[Array, " n"],
     ts: Float[Array, " times"],
     first_step: Float[Array, ""],
-    default: diffrax.AbstractSolver,
+    default: OneStep,
     options: Options,
 ) -> Path:
     """Solve dy/dt = field(y) on [0, 1], where `ts` ascends to 1.

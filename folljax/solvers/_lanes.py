@@ -107,6 +107,11 @@ def _in_groups(*operands: Array, loop: Loop) -> Arrays:
 
 def _batch(operands: Arrays, axes: Sequence[int | None], *, loop: Loop) -> tuple[Arrays, list[int]]:
     size = next(x.shape[axis] for x, axis in zip(operands, axes, strict=True) if axis is not None)
+    if size == 0:
+        lanes = next(
+            x.shape[-1 - (axis == x.ndim - 1)] for x, axis in zip(operands, axes, strict=True)
+        )
+        return [jnp.zeros((0, *shape, lanes)) for shape in loop.shapes], [0] * len(loop.shapes)
 
     def merge(x: Array, axis: int | None) -> Array:
         x = jnp.repeat(x[..., None, :], size, -2) if axis is None else jnp.moveaxis(x, axis, -2)
@@ -137,7 +142,7 @@ def _jvp(operands: Arrays, tangents: Sequence[Any], *, loop: Loop) -> tuple[Arra
     return results, _primitive.bind(*operands, *directions, loop=derivative)
 
 
-def _transpose(cotangents: Sequence[Any], *operands: Any, loop: Loop) -> list[Array | None]:
+def _transpose(cotangents: Sequence[Any], *operands: Any, loop: Loop) -> Sequence[Array | None]:
     pullback, count = loop.pullback, loop.linear_from
     if pullback is None or count is None:
         raise NotImplementedError(

@@ -1,6 +1,8 @@
 """What the default solvers share: diffrax's interface, a loop over stages, and dense output."""
 
 import abc
+import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -61,7 +63,7 @@ class OneStep(diffrax.AbstractAdaptiveSolver):
 
 def combine(weights: Any, ks: Stages) -> Vector:
     """The weighted sum of the first stages."""
-    return sum((weights[j] * ks[j] for j in range(1, len(weights))), weights[0] * ks[0])
+    return functools.reduce(operator.add, (weights[j] * ks[j] for j in range(len(weights))))
 
 
 def stages(stage: Callable[..., Vector], y: Vector, *tables: Table) -> Stages:

@@ -1,5 +1,7 @@
 """Advancing a chain at finite eps."""
 
+import dataclasses
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -19,6 +21,9 @@ def advance_rescaled(
 ) -> Path:
     """The states after ascending `fractions` of the time `span`, starting from `y`."""
     field = ChainField(chain, span * chain.speed)
+    # The pool is eps times its count, and atol is in follicles.
+    atol = options.atol * jnp.where(chain.is_pool, jnp.minimum(chain.eps, 1.0), 1.0)
+    options = dataclasses.replace(options, atol=atol)
     path = integrate(field, y, fractions, first_step(field, y), Rosenbrock(), options)
     if chain.order == 2:
         return path

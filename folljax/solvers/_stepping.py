@@ -20,6 +20,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ..models._chain import Scalar, Vector
+from ._one_step import OneStep
 
 TERM = diffrax.ODETerm(lambda t, y, field: field(y))
 
@@ -50,7 +51,7 @@ class Problem(NamedTuple):
     ts: Float[Array, "times lanes"]
     first_step: Scalar
     rtol: Scalar
-    atol: Scalar
+    atol: Scalar | Vector
 
 
 class _State(NamedTuple):
@@ -77,7 +78,7 @@ class _Step(NamedTuple):
 class Stepper(NamedTuple):
     """A solver that can step in lanes, and the most steps that a lane may try."""
 
-    solver: diffrax.AbstractSolver
+    solver: OneStep
     max_steps: int
 
     def run(
@@ -153,7 +154,6 @@ class Stepper(NamedTuple):
         t, y = state.t, state.y
         t1 = jnp.where(t + 1.01 * state.h >= 1, 1.0, t + state.h)
         y1, error, dense, _, _ = self.solver.step(TERM, t, t1, y, problem.field, None, False)
-        assert error is not None
 
         tolerance = problem.atol + problem.rtol * jnp.maximum(jnp.abs(y), jnp.abs(y1))
         ratios = jnp.where(jnp.isfinite(y1 + error), jnp.abs(error) / tolerance, jnp.inf)
@@ -162,7 +162,11 @@ class Stepper(NamedTuple):
         accepted = active & (ratio <= 1)
         covers = accepted & (t1 >= _row(blocks, state.block)[-1])
         advanced = accepted & ~covers
-        factor = jnp.clip(0.9 * jnp.exp(-jnp.log(ratio) / self.solver.order(TERM)), 0.2, 10.0)
+        # A link that stays exactly empty shows no error, but its derivative by a rate or a count
+        # at 0 has a transient. Slow growth keeps steps a small share of the time so far.
+        order = self.solver.order(TERM)
+        most = jnp.where((y1[0] == 0) | (y1[-1] == 0), 1 + 2 * problem.rtol ** (1 / order), 10.0)
+        factor = jnp.clip(0.9 * jnp.exp(-jnp.log(ratio) / order), 0.2, most)
         h = jnp.where(active & ~covers, (t1 - t) * factor, state.h)
 
         last = state.block == len(blocks) - 1
