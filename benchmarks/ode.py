@@ -133,11 +133,11 @@ def ladder(work: str, method: str) -> list[Row]:
     truth = np.array([by_odeint(eps, 1e-12) for eps in values])
     rows: list[Row] = []
     for rtol in TOLERANCES:
-        result, times = timed(prepare(rtol))
+        result, times = timed(prepare(rtol), budget=0.2)
         times["compile_seconds"] += loading
         achieved = error(read(result)[checked], truth)
         rows.append({"work": work, "method": method, "rtol": rtol, "error": achieved, **times})
-        if achieved < TARGET / 300:
+        if achieved < TARGET / 100:
             break
     return rows
 
@@ -155,9 +155,16 @@ def step_costs() -> list[Row]:
     return rows
 
 
+def in_turns(work: str, methods: list[str]) -> list[Row]:
+    """The best of three turns each, so that a slow spell of the machine favours no method."""
+    rows = [row for _ in range(3) for method in methods for row in isolated(ladder, work, method)]
+    best: dict[tuple[str, float], Row] = {}
+    for row in rows:
+        key = row["method"], row["rtol"]
+        best[key] = min(best.get(key, row), row, key=lambda row: row["seconds"])
+    return list(best.values())
+
+
 def run() -> dict[str, list[Row]]:
-    return {
-        "one": [row for method in ONE for row in isolated(ladder, "one solve", method)],
-        "sweep": [row for method in MANY for row in isolated(ladder, "sweep", method)],
-        "steps": isolated(step_costs),
-    }
+    one, sweep = in_turns("one solve", list(ONE)), in_turns("sweep", list(MANY))
+    return {"one": one, "sweep": sweep, "steps": isolated(step_costs)}

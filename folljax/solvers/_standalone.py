@@ -12,7 +12,9 @@ Result = TypeVar("Result")
 _OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_prefer_vector_width": 512}
 
 
-def standalone(function: Callable[..., Result], static: tuple[str, ...] = ()) -> Callable[..., Result]:
+def standalone(
+    function: Callable[..., Result], static: tuple[str, ...] = ()
+) -> Callable[..., Result]:
     """`jax.jit` with compiler options, which JAX allows only on the outermost program."""
     options = _OPTIONS if jax.__version_info__ < (0, 11) else None
     return jax.jit(function, static_argnames=static, compiler_options=options)
