@@ -32,7 +32,7 @@ def members(cls):
     for name in sorted({name for name in (*fields, *own) if not name.startswith("_")}):
         value = getattr(cls, name, None)
         yield f"{cls.__name__}.{name}" + (
-            signature(value) if inspect.isroutine(value) and is_ours(value) else ""
+            signature(value) if callable(value) and is_ours(value) else ""
         )
 
 
