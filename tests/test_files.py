@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from folljax._atomic import atomic_path
 from folljax.io import _files as files
 
 
@@ -34,7 +35,7 @@ def test_a_file_is_replaced_only_when_asked(tmp_path):
 
 def test_a_failed_write_leaves_no_trace(tmp_path):
     files.write_file(tmp_path / "a.png", "first")
-    with pytest.raises(KeyError), files.atomic_path(tmp_path / "a.png", overwrite=True) as draft:
+    with pytest.raises(KeyError), atomic_path(tmp_path / "a.png", overwrite=True) as draft:
         assert draft.suffix == ".png"
         draft.write_text("half")
         raise KeyError

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from test_study import TRUTH, pool_and_primary
 
 import folljax as fj
+from folljax.io._analysis_record import KINDS
 from folljax.io._model_spec import build_model, describe_model
 from folljax.io._results import load, read_record, save, saving
 from folljax.io._schema import ModelSpec, validate
@@ -87,11 +88,65 @@ def test_the_format_1_sample_loads():
     assert fit._likelihood.objective.scores(fit._theta[None]).nll == pytest.approx(fit.nll)
 
 
+@pytest.mark.parametrize("kind", ["analysis", "solution", "paths", "sweep", "dataset", *KINDS])
+def test_a_format_1_sample_of_each_kind_opens_whole(kind, tmp_path):
+    sample = FORMATS / f"{kind}-1"
+    result = load(sample, analysis=kind == "analysis")
+    assert type(result).__name__.lower() == kind
+    assert repr(result)
+    save(result, tmp_path)
+    old, new = read_record(sample), read_record(tmp_path)
+    if kind == "analysis":
+        old, new = old["sections"], new["sections"]
+    assert new[kind] == old[kind]
+    if (sample / "arrays.nc").exists():
+        xr.testing.assert_identical(*(xr.load_dataset(f / "arrays.nc") for f in (sample, tmp_path)))
+
+
+def test_the_format_1_arrays_hold_the_closed_form():
+    decay = 3000 * np.exp(-0.02 * np.array([0, 40, 140])) * [1, 1, 0.7]
+    np.testing.assert_allclose(load(FORMATS / "solution-1").quiescent, decay, rtol=1e-5)
+    sweep = load(FORMATS / "sweep-1")
+    assert sweep.values["x0"].tolist() == [1500, 3000] * 2
+    assert sweep.values["K10"].tolist() == [0, 0, 0.01, 0.01]
+    np.testing.assert_allclose(sweep.quiescent[:2], [decay / 2, decay], rtol=1e-5)
+    assert load(FORMATS / "paths-1").counts[:, 0].tolist() == [[40, 0, 0]] * 3
+
+
+@pytest.mark.parametrize("layout", ["grid", "paired", "lists", "cells"])
+def test_a_sweep_loads_back_whole(layout, tmp_path):
+    sweep = load(FORMATS / "sweep-1")
+    changes = {
+        "grid": {},
+        "paired": {"grid": ()},
+        "lists": {"values": sweep.values | {"K10": np.arange(8.0).reshape(4, 2)}},
+        "cells": {"stages": (), "edges": np.array([0.0, 1.0])},
+    }
+    sweep = dataclasses.replace(sweep, **changes[layout])
+    save(sweep, tmp_path)
+    assert_same_tree(load(tmp_path), sweep)
+
+
+def test_an_array_past_the_formats_limit_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="holds 2 GB"):
+        save(xr.Dataset({"x": ("i", np.broadcast_to(0.0, 2**28))}), tmp_path)
+
+
+def test_a_tilde_is_the_home_folder(solution, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    save(solution, "~/r")
+    assert (tmp_path / "home/r/result.json").exists()
+    assert_same_tree(load("~/r"), solution)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         (lambda r: json.dumps(r | {"format": 2}), "has format 2.*upgrade"),
         (lambda r: json.dumps(r | {"fit": {}}), "cannot be loaded: 'starts' is missing"),
+        (lambda r: json.dumps(r).replace('"linear"]', '"log"]'), "do not agree"),
         (lambda r: json.dumps(r, sort_keys=True), "do not agree"),
         (lambda r: json.dumps(r)[:99], "not the JSON of a saved result"),
         (lambda r: "[]", "states no format"),
@@ -163,11 +218,16 @@ def test_overwriting_is_asked_for_and_leaves_nothing_stale(fit, solution, tmp_pa
     assert names == {"notes.txt", "result.json", "arrays.nc", "trajectories.csv"}
 
 
-def test_overwriting_spares_the_users_own_table(solution, tmp_path):
-    (tmp_path / "counts.csv").write_text("mine")
+@pytest.mark.parametrize(
+    ("name", "earlier"), [("counts.csv", False), ("result.json", False), ("study.toml", True)]
+)
+def test_overwriting_spares_the_users_own_files(solution, tmp_path, name, earlier):
+    if earlier:
+        save(solution, tmp_path)
+    (tmp_path / name).write_text("mine")
     with pytest.raises(FileExistsError, match="not part of an earlier result"):
         save(solution, tmp_path, overwrite=True)
-    assert (tmp_path / "counts.csv").read_text() == "mine"
+    assert (tmp_path / name).read_text() == "mine"
 
 
 def test_a_process_killed_while_saving_leaves_the_earlier_result(tmp_path):

@@ -80,6 +80,7 @@ def test_simulate_applies_a_groups_fixed_values():
         (MODEL + "[fit.free]\nf0 = 3", "fit.free.f0: must be .*starting values go under"),
         (MODEL + "[fit]\nstarts = 0", "fit.starts: must be greater than or equal to 1, got 0"),
         (MODEL + "[data]\nshet = 1", "did you mean 'sheet'"),
+        (MODEL + "[data]\nunit = 'dyas'", "data: unit must be day, week"),
         (MODEL + "K10 = '__import__(\"os\")'", "model.K10: must be a number"),
         (MODEL + "K10 = true", "model.K10: must be a number"),
         (MODEL + "K10 = nan", "model.K10: must be a finite number"),
@@ -244,3 +245,24 @@ def test_per_group_needs_groups_and_a_free_name():
         Study.from_table(table(["primordial"])).replace(per_group="K10")
     with pytest.raises(ValueError, match="did you mean 'K10'"):
         Study.read(FORMATS / "study-1.toml").replace(per_group="k10")
+
+
+@pytest.mark.parametrize(("unit", "read"), [("days", "day"), ("cycle", "")])
+def test_written_counts_keep_their_own_labels(tmp_path, unit, read):
+    counts = table(["primordial", "Small", "mature", "atretic", "total"]).replace(unit=unit)
+    Study.from_table(counts).write(tmp_path / "s.toml")
+    again = Study.read(tmp_path / "s.toml").counts
+    assert sorted(zip(again.stage, again.age, again.count, strict=True)) == sorted(
+        zip(counts.stage, counts.age, counts.count, strict=True)
+    )
+    assert again.unit == read
+
+
+def test_a_study_never_replaces_its_own_counts(tmp_path):
+    file = shutil.copy(FORMATS / "synthetic-counts.csv", tmp_path)
+    with pytest.raises(ValueError, match="holds the counts"):
+        Study.from_table(file).write(file, overwrite=True)
+
+
+def test_the_unit_of_a_study_without_counts(tmp_path):
+    assert study_with(tmp_path, MODEL + "[data]\nunit = 'Weeks'")._unit == "week"

@@ -107,6 +107,11 @@ def test_summaries(read, text, options):
         ("Total follicles", "total"),
         ("0.20-0.4", "0.2..0.4"),
         ("Stage 3", "3"),
+        ("Total (excl. primordial)", "growing"),
+        ("Total (including primordial)", "total"),
+        ("Growing (incl. antral)", "growing"),
+        ("Primordial without transitional", "primordial"),
+        ("Secondary (100-200 cells)", "secondary"),
     ],
 )
 def test_names_of_stages(read, name, label):
@@ -148,6 +153,8 @@ def test_other_numbers_are_never_counts(read, name):
         ("Age,NGF|(years),|30,1", {}, [30], "year"),
         ("Age group,Year,Age,NGF|old,2020,30,1", {}, [30], ""),
         ("Age,Age (d),NGF|old,30,1", {}, [30], "day"),
+        ("Age,Age unit,NGF|3,weeks,1|3,days,1", {}, [21, 3], "day"),
+        ("Age at treatment (d),Age at sacrifice (d),NGF|21,60,1", {}, [60], "day"),
     ],
 )
 def test_ages(read, text, options, ages, unit):
@@ -188,6 +195,42 @@ def test_no_follicle_is_counted_twice(read, text, expected):
 def test_rows_that_are_not_observations(read):
     counts = read("ID,Age,NGF|m1,1,4|m2|# checked|# 3,2,6|Mean,1.5,5|SD,0.7,1.4|Counted in May")
     assert counts.count.tolist() == [4, 6]
+
+
+@pytest.mark.parametrize(
+    "labels", ["WT mean", "Average (n=2)|St. dev.", "SEM|Mean", "Mean of KO|Std error|N", "Total:"]
+)
+def test_statistics_below_the_animals_are_not_animals(read, labels):
+    rows = "".join(f"|3,{label},45" for label in labels.split("|"))
+    counts = read(f"Age,Mouse,NGF|3,a,50|3,b,40{rows}|9,Sum-1,30|9,SE,20")
+    assert counts.count.tolist() == [50, 40, 30, 20]
+
+
+@pytest.mark.parametrize(
+    ("column", "name"),
+    [("Genotype", "null"), ("Diet", "ND"), ("Diet", "Std"), ("Treatment", "total irradiation")],
+)
+def test_groups_that_look_missing_or_like_statistics(read, column, name):
+    assert read(f"{column},Age,NGF|x,1,4|{name},1,3").group.tolist() == ["x", name]
+
+
+def test_a_typeset_minus_makes_no_group_of_its_own(read):
+    assert read("Age,Genotype,NGF|1,-/-,4|1,-/-,5|1,\u2212/\u2212,3").groups == ("-/-",)
+
+
+def test_atretic_follicles_marked_in_a_column_of_their_own(read):
+    counts = read("Age,Stage,Status,Count|3,Primary,Healthy,50|3,Primary,Atretic,6")
+    assert pairs(counts) == [("primary", 50)]
+
+
+def test_the_spread_of_the_ages_is_not_that_of_the_counts(read):
+    assert read("Age,SD,n,NGF mean,SEM|3,1,4,120,5").sd.tolist() == [10]
+
+
+def test_notes_say_what_is_no_whole_ovary_or_no_age(read):
+    notes = " ".join(read("Time (days post treatment),NGF per section|3,5").notes)
+    assert "not for whole ovaries" in notes
+    assert "not moved to birth" in notes
 
 
 def test_groups_and_animals(read):
@@ -235,7 +278,21 @@ def test_any_column_can_be_named(read):
         ("WT|Age,Count|1,4|KO|Age,Count|1,3", {}, "row 4: 'KO'.*Group column"),
         ("Age,Primary left,Primary right|1,4,5", {}, "all count primary.*--stages"),
         ("Age (d),Age (wk),NGF|7,1,5", {}, "--age"),
-        ("Age,NGF (x1000)|7,5", {}, "scaled"),
+        *[
+            (f"Age,NGF {scale}|7,5", {}, "scaled")
+            for scale in ("(x1000)", "10^3", "(10³)", "(1e3)", "(k)", "('000)", "(million)")
+        ],
+        ("Age,NGF|days,%|7,5", {}, "row 2.*scaled"),
+        ("Age,NGF|,x1000|7,5", {}, "row 2.*scaled"),
+        ("Age,Stage,Count|7,NGF (x1000),5", {}, "row 2.*scaled"),
+        ("Counts in thousands|Age,NGF|7,5", {}, "in thousands"),
+        ("Maternal age (wk),PND,NGF|12,3,5", {}, "--age"),
+        ("Age (dpc),NGF|18.5,5|P2,4", {}, "row 3.*from birth"),
+        ("Age,n,Primordial median|3,4,120", {}, "no column of follicle counts"),
+        ("Age,Statistic,NGF|3,mean,50|3,SD,6|3,n,4", {}, "holds no follicle counts"),
+        ("Follicles in SD rats|Age,n,NGF|1,4,90 ± 5", {}, "--spread"),
+        ("Se-deficient mice|Age,n,NGF|1,4,90 ± 5", {}, "--spread"),
+        ("Age,Age SD,n,NGF|1,1,4,90 ± 5", {}, "--spread"),
         ("Age,Stage,Count|1,Primary,4|1,Primodial,5", {}, "row 3.*'primordial'"),
         ("Age,n,NGF|1,4,90 ± 5", {}, "--spread"),
         ("Age,Mean,SD|1,90,5", {}, "--n"),

@@ -26,11 +26,11 @@ def write_arrays(result: Any, folder: Path) -> tuple[str, dict[str, Any]]:
     if isinstance(result, Paths):
         arrays = _paths_dataset(result)
     else:
-        arrays = result.to_xarray() if hasattr(result, "to_xarray") else result
+        arrays = result.to_xarray() if isinstance(result, Solution | Sweep) else result
     if not isinstance(arrays, xr.Dataset):
         raise ValueError(
-            "result must be a Fit or the result of a verb on one, a Solution, sampled paths or an "
-            f"xarray.Dataset, got {type(result).__name__}"
+            "result must be a Fit or the result of a verb on one, a Solution, a sweep, sampled "
+            f"paths or an xarray.Dataset, got {type(result).__name__}"
         )
     _as_netcdf3(arrays).to_netcdf(folder / ARRAYS, engine="scipy")
     if isinstance(result, Solution):
@@ -43,6 +43,8 @@ def write_arrays(result: Any, folder: Path) -> tuple[str, dict[str, Any]]:
         return "paths", {"eps": result.eps, "stages": result.stages, **key}
     if isinstance(result, Sweep):
         _write_members(result, folder)
+        layout = {name: getattr(result, name) for name in ("grid", "stages", "edges")}
+        return "sweep", {"parameters": list(result.values), **layout}
     return "dataset", {}
 
 
@@ -50,7 +52,7 @@ def read_arrays(kind: str, saved: dict[str, Any], folder: Path) -> Any:
     """Undo `write_arrays`."""
     import xarray as xr
 
-    if kind not in ("solution", "paths", "dataset"):
+    if kind not in ("solution", "paths", "sweep", "dataset"):
         raise ValueError(f"this folljax knows no result of the kind {kind!r}")
     arrays = xr.load_dataset(folder / ARRAYS, engine="scipy")
     if kind == "dataset":
@@ -64,14 +66,30 @@ def read_arrays(kind: str, saved: dict[str, Any], folder: Path) -> Any:
         key = jax.random.wrap_key_data(jnp.array(saved["key"], jnp.uint32), impl=saved["generator"])
         ok, eps = jnp.asarray(arrays["ok"].values), jnp.asarray(saved["eps"])
         return Paths(ts, **floats("quiescent", "growing"), ok=ok, eps=eps, key=key, stages=stages)
+    edges = None if saved["edges"] is None else jnp.asarray(saved["edges"])
+    if kind == "sweep":
+        grid = tuple((name, length) for name, length in saved["grid"])
+        members = _members(arrays, ["quiescent", "growing", "activation", "exit", "ok"])
+        values = _members(arrays, saved["parameters"])
+        return Sweep(ts=ts, **members, values=values, edges=edges, stages=stages, grid=grid)
     return Solution(
         ts=ts,
         **floats("quiescent", "growing", "activation", "exit"),
         **{name: jnp.asarray(saved[name]) for name in ("ok", "steps", "rejected")},
         atresia=jnp.asarray(np.column_stack([arrays["quiescent_atresia"], arrays["atresia"]])),
-        edges=None if saved["edges"] is None else jnp.asarray(saved["edges"]),
+        edges=edges,
         stages=stages,
     )
+
+
+def _members(arrays: "xr.Dataset", names: list[str]) -> dict[str, Any]:
+    """A sweep's arrays with one axis of members, in place of the axes of its grid."""
+    axes, flat = arrays["ok"].sizes, {}
+    for name in names:
+        variable = arrays[name].variable
+        values = variable.set_dims({**axes, **variable.sizes}).values
+        flat[name] = values.reshape(-1, *values.shape[len(axes) :])
+    return flat
 
 
 def _paths_dataset(paths: Paths) -> "xr.Dataset":
@@ -111,6 +129,12 @@ def _write_members(sweep: Sweep, folder: Path) -> None:
 
 def _as_netcdf3(arrays: "xr.Dataset") -> "xr.Dataset":
     """netCDF 3 has no 64-bit integers, but a float holds any count exactly."""
+    for name, values in arrays.data_vars.items():
+        if values.nbytes >= 2**31:
+            raise ValueError(
+                f"{name} takes {values.nbytes / 1e9:.1f} GB, but netCDF 3 holds 2 GB in one array; "
+                "ask for fewer ages, or save the result in parts"
+            )
     wide = {
         name: values.astype(float)
         for name, values in arrays.data_vars.items()

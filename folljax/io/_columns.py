@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import re
+
 from ..inference._stage_order import POOL
 from ._cells import is_number, split_age, split_summary, text_of
 from ._grid import key
 from ._layout import NOT_A_STAGE, Choices, Layout, Measure, Table, label_for, listing
 from ._words import (
     GROUPS,
+    UNITS,
     Meaning,
     is_not_a_follicle,
     is_scaled,
     meaning,
+    plain,
     spread_named,
     stage_label,
     words,
@@ -77,8 +81,24 @@ class _Search:
                 raise table.header_error(
                     f"column {name!r} seems to hold scaled counts; multiply them out and rename it"
                 )
+            if re.search(r"(per|/)[ _]?section", plain(name)):
+                table.notes.append(
+                    f"Column {name!r} counts by section, so results are not for whole ovaries "
+                    "unless a study file gives `sampling`."
+                )
+        unit = self.unit()
         self.note_the_rest()
-        return Layout(age, stage, animal, groups, measures)
+        return Layout(age, stage, animal, groups, measures, unit, list(self.free))
+
+    def unit(self) -> int | None:
+        """A column such as "Age unit", which holds nothing but units of time."""
+        for j in self.free:
+            if {"unit", "units"} & set(words(self.table.names[j])):
+                cells = [plain(text_of(cell)).rstrip(".") for cell in self.table.values(j)]
+                if cells and all(cell in UNITS for cell in cells):
+                    del self.free[j]
+                    return j
+        return None
 
     def age(self) -> int:
         candidates = self.having("age")
@@ -141,6 +161,9 @@ class _Search:
             filled = [j for j in counts if self.has_numbers(j)] or counts
             means = [j for j in filled if self.free[j].statistic]
             bare_n = [j for j in self.having("n") if words(table.names[j]) == ["n"]]
+            # Beside numbers that are not understood, such as medians, "n" may count animals.
+            if any(map(self.has_numbers, self.having("") + self.having("other"))):
+                bare_n = []
             count = self.one(self.surest(means or filled or bare_n), "count")
         if count is None:
             raise table.header_error(
@@ -216,12 +239,13 @@ class _Search:
                 )
             measures[0].spread, measures[0].kind = (sem, "sem") if sd is None else (sd, "sd")
             return
-        for kind in ("sd", "sem"):
-            for j in [j for j in self.having("count") if self.free[j].statistic == kind]:
-                measure = self.owner(j, self.free[j].label, measures)
-                if measure and measure.spread is None:
-                    measure.spread, measure.kind = j, kind
-                    del self.free[j]
+        spreads = [j for j in self.having("count") if self.free[j].statistic in ("sd", "sem")]
+        first = min(measure.column for measure in measures)
+        # One that comes before the means may be the spread of the ages, so it is the last resort.
+        for j in sorted(spreads, key=lambda j: (j < first, self.free[j].statistic)):
+            measure = self.owner(j, self.free[j].label, measures)
+            if measure and measure.spread is None:
+                measure.spread, measure.kind = j, self.free.pop(j).statistic
         for measure in measures:
             measure.kind = measure.kind or spread_named(self.table.names[measure.column])
 

@@ -8,12 +8,13 @@ from typing import Literal
 import equinox as eqx
 import numpy as np
 
+from .._atomic import PathLike, require_free, write_file
 from ..inference._likelihood import Likelihood, Setup
 from ..inference._result import Fit
 from ..models._checks import is_traced, unknown
 from ..models._compartments import Compartments
 from ..models._model import Model
-from ._files import PathLike, atomic_directory, require_free, write_file
+from ._files import atomic_directory
 from ._study import Study, free_of
 from ._symbols import Symbols
 

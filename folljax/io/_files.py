@@ -19,54 +19,10 @@ from typing import Any
 
 import numpy as np
 
-PathLike = str | os.PathLike[str]
+from .._atomic import PathLike, draft_in, flush, require_free, write_file
 
 # Leading apostrophes are part of the pattern, so that adding one can always be undone.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
-
-
-def require_free(path: PathLike, *, overwrite: bool = False) -> None:
-    """Raise `FileExistsError` if writing to `path` would replace something unasked.
-
-    Call it before long work, to fail early. An empty folder counts as free.
-    """
-    path = Path(path)
-    taken = any(path.iterdir()) if path.is_dir() else path.exists()
-    if taken and not overwrite:
-        raise FileExistsError(
-            f"{path} already exists; choose another name, or replace it with --overwrite "
-            "(overwrite=True in Python)"
-        )
-
-
-@contextlib.contextmanager
-def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
-    """Give a temporary path with the same suffix, which becomes `path` if the block succeeds."""
-    target = Path(path).resolve()
-    if target.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
-    require_free(path, overwrite=overwrite)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = _draft(target.parent, Path(path).suffix)
-    try:
-        try:
-            draft.touch()
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from None
-        yield draft
-        _flush(draft)
-        require_free(path, overwrite=overwrite)
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write_file(path: PathLike, content: str | bytes, *, overwrite: bool = False) -> None:
-    """Write bytes, or text as UTF-8, all at once or not at all."""
-    with atomic_path(path, overwrite=overwrite) as draft:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 @contextlib.contextmanager
@@ -82,7 +38,7 @@ def atomic_directory(
     The folder is exchanged in one step. One that cannot be moved (the working directory, a mount
     point, or one with subfolders of the user's) gets its finished files one by one instead.
     """
-    target = Path(path).resolve()
+    target = Path(path).expanduser().resolve()
     if target.exists() and not target.is_dir():
         raise NotADirectoryError(f"{path} is a file; give the name of a folder")
     require_free(path, overwrite=overwrite)
@@ -92,7 +48,7 @@ def atomic_directory(
         or os.path.ismount(target)
         or not os.access(target.parent, os.W_OK)
     )
-    draft = _draft(target if fixed else target.parent)
+    draft = draft_in(target if fixed else target.parent)
     try:
         draft.mkdir()
     except OSError as error:
@@ -101,7 +57,7 @@ def atomic_directory(
         yield draft
         for file in draft.rglob("*"):
             if file.is_file():
-                _flush(file)
+                flush(file)
         if not target.exists():
             draft.rename(target)
             return
@@ -168,16 +124,6 @@ def _cell(value: Any) -> Any:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     return value if isinstance(value, int | float) else protect(str(value))
-
-
-def _draft(folder: Path, suffix: str = "") -> Path:
-    # Not tempfile, whose private permissions would outlast the rename.
-    return folder / f".folljax-{secrets.token_hex(6)}{suffix}"
-
-
-def _flush(file: Path) -> None:
-    with file.open("rb+") as stream:
-        os.fsync(stream.fileno())
 
 
 def _is_folder(path: Path) -> bool:

@@ -81,8 +81,8 @@ def analysis_summary(analysis: Analysis) -> dict[str, Any]:
 
 def fit_record(fit: Fit) -> dict[str, Any]:
     starts = [start._asdict() for start in fit.starts]
-    rest = {"order": list(fit.estimates), "covariance": fit.covariance, "starts": starts}
-    return fit_summary(fit) | strict(rest)
+    layout = {"order": list(fit.estimates), "scales": _scales(fit)}
+    return fit_summary(fit) | strict(layout | {"covariance": fit.covariance, "starts": starts})
 
 
 def counts_record(counts: Counts) -> dict[str, Any]:
@@ -98,26 +98,31 @@ def fit_from(record: dict[str, Any]) -> Fit:
     setup = Setup(
         model, counts, free_of(how), how.noise, study.model.method, how.fixed, how.rtol, how.atol
     )
+
+    def numbers(values: dict[str, Any]) -> dict[str, float]:
+        # A tool that rewrites JSON may sort its keys, and the covariance depends on their order.
+        return {k: math.nan if values[k] is None else float(values[k]) for k in saved["order"]}
+
     starts = tuple(
         Start(
             start["fate"],
             math.inf if start["nll"] is None else start["nll"],
             start["steps"],
-            _numbers(start["initial"]),
-            _numbers(start["estimates"]),
+            numbers(start["initial"]),
+            numbers(start["estimates"]),
         )
         for start in saved["starts"]
     )
     covariance, warnings = np.array(saved["covariance"], float), tuple(saved["warnings"])
-    # A tool that rewrites JSON may sort its keys, and the covariance depends on their order.
-    estimates = _numbers(saved["parameters"])
+    estimates = numbers(saved["parameters"])
     fit = Fit(estimates, float(saved["nll"]), covariance, starts, warnings, how.seed, setup)
     names = fit._likelihood.parameters.names
     if (
-        not list(names) == list(estimates) == saved["order"]
+        list(names) != saved["order"]
+        or _scales(fit) != saved["scales"]
         or covariance.shape != (len(names),) * 2
     ):
-        raise ValueError("its parameters, their order and their covariance do not agree")
+        raise ValueError("its parameters and their order, scales and covariance do not agree")
     return fit
 
 
@@ -126,5 +131,5 @@ def _free_table(free: Free) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None and value is not False}
 
 
-def _numbers(values: dict[str, Any]) -> dict[str, float]:
-    return {name: math.nan if value is None else float(value) for name, value in values.items()}
+def _scales(fit: Fit) -> list[str]:
+    return ["log" if log else "linear" for log in fit._likelihood.parameters.log]

@@ -8,9 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from ._cells import Cell, is_missing, text_of
 from ._grid import MAX_CELLS, MAX_COLUMNS, Grid, Named, Row, find_header, key, too_large
-from ._words import (
-    stage_label,
-)
+from ._words import stage_label
 
 NOT_A_STAGE = "not a stage of healthy follicles"
 
@@ -57,6 +55,8 @@ class Layout:
     animal: int | None
     groups: list[int]
     measures: list[Measure]
+    unit: int | None  # the column that gives the unit of each age
+    unused: list[int]
 
 
 class Table:

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from .._atomic import PathLike, write_file
 from ..inference._analysis import Analysis
 from ..inference._profile import Profiles
 from ..inference._result import Fit
 from ._analysis_record import KINDS, analysis_from, plain, rebuilt
 from ._array_record import ARRAYS, read_arrays, write_arrays
-from ._files import PathLike, atomic_directory, write_csv, write_file
+from ._files import atomic_directory, write_csv
 from ._fit_record import counts_record, fit_from, fit_record, strict, study_of
 from ._schema import FORMAT, check_format
 from ._study import Study, write_counts
@@ -36,9 +37,8 @@ def save(
     """Save a result as a folder of JSON, CSV and netCDF files, all at once or not at all.
 
     Args:
-        result: A `Fit`, an `Analysis` or the result of another verb on a fit, a `Solution` or the
-            paths from `sample`. An `xarray.Dataset`, or anything else with `to_xarray`, is saved
-            too and loads as a dataset.
+        result: A `Fit`, an `Analysis` or the result of another verb on a fit, a `Solution`, a
+            sweep, the paths from `sample`, or an `xarray.Dataset`.
         path: The folder.
         study: The study that gave the result, to be kept with it. A `Fit` holds all that is
             needed to repeat it, so there this adds only where it came from.
@@ -114,10 +114,16 @@ def study_tables(result: Any, study: Study | None) -> dict[str, Any]:
 
 def require_replaceable(path: PathLike) -> None:
     """Refuse to overwrite a file of the user's own, such as their counts.csv, with a result's."""
-    taken = [name for name in OWNED if (Path(path) / name).exists()]
-    if taken and RECORD not in taken:
+    folder = Path(path).expanduser()
+    taken = {name for name in OWNED if (folder / name).exists()}
+    with contextlib.suppress(OSError, ValueError):
+        record = read_record(folder)
+        if "folljax" in record.get("versions", ()):
+            sources = {"study.toml": record.get("study"), "counts.csv": record.get("counts")}
+            taken &= {name for name, source in sources.items() if not source}
+    if taken:
         raise FileExistsError(
-            f"{Path(path) / taken[0]} is not part of an earlier result, and saving here would "
+            f"{folder / min(taken)} is not part of an earlier result, and saving here would "
             "replace it; choose another folder"
         )
 
@@ -138,6 +144,8 @@ def load(path: PathLike, *, analysis: bool = False) -> Any:
         if record["kind"] in KINDS:
             return rebuilt(KINDS[record["kind"]], record[record["kind"]])
         return read_arrays(record["kind"], record[record["kind"]], file.parent)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"{file} cannot be loaded without the {ARRAYS} beside it") from None
     except KeyError as error:
         raise ValueError(f"{file} cannot be loaded: {error} is missing") from None
     except (AttributeError, IndexError, TypeError, ValueError) as error:
@@ -160,7 +168,8 @@ def read_record(path: PathLike) -> dict[str, Any]:
 
 
 def _record_file(path: PathLike) -> Path:
-    return Path(path) if Path(path).is_file() else Path(path) / RECORD
+    given = Path(path).expanduser()
+    return given if given.is_file() else given / RECORD
 
 
 def _write_fit(fit: Fit, profiles: Profiles | None, folder: Path) -> dict[str, Any]:

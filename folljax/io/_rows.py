@@ -9,18 +9,16 @@ import unicodedata
 from collections.abc import Sequence
 
 from ..inference._stage_order import POOL, STAGES, is_known
+from ._aggregates import aggregate_rows
 from ._cells import Cell, is_missing, is_number, split_age, split_summary, text_of
 from ._grid import key
 from ._layout import NOT_A_STAGE, Choices, Layout, Table, label_for, listing
-from ._words import UNITS, is_not_a_follicle, meaning, stage_label, words
+from ._words import UNITS, is_not_a_follicle, is_scaled, meaning, stage_label, words
 
 _MAX_LABEL = 200
-_AGGREGATE = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|gesamt|means?|average|avg|moyenne|mittelwert|median)"
-    r"( ?(\u00b1|\+/-) ?\w+)?[:.]?"
-)
-# These count only below a total or mean: SD is a strain of rat too.
-_SPREAD = re.compile(r"sd|sem?|stdev|min|max|n")
+_HEALTHY = re.compile(r"healthy|normal|intact|non.?atretic")
+_ATRETIC = re.compile(r"atre[tsz]\w*|unhealthy|abnormal|degenera\w+|apopto\w+")
+_MINUS = str.maketrans("\u2212\u2013\u2014\u2010", "----")
 _COMMENT = re.compile(r"# (?!\d+$)")
 
 
@@ -32,6 +30,10 @@ def row_numbers(numbers: Sequence[int]) -> str:
 def take_unit_row(table: Table, layout: Layout) -> str:
     """Remove a row of units below the column names, and return the unit of age in it."""
     cells = [text_of(cell) for cell in table.rows[0][1]]
+    for j in (measure.column for measure in layout.measures):
+        cell = text_of(_at(table.rows[0][1], j))
+        if cell == "%" or (is_scaled(cell) and not is_number(split_summary(cell).mean)):
+            raise table.error(0, j, "says that the counts are scaled; give numbers of follicles")
     if any(re.search(r"\d", cell) for cell in cells):
         return ""
     units = [UNITS[word] for word in words("".join(cells[layout.age :][:1])) if word in UNITS]
@@ -62,23 +64,17 @@ def _splits_a_number(cells: list[Cell]) -> bool:
 def drop_asides(table: Table, layout: Layout) -> None:
     """Remove comments, footnotes, repeated headers and rows of totals or means."""
     counts = [measure.column for measure in layout.measures]
-    labels = [j for j in {layout.age, layout.animal, 0, *layout.groups} if j is not None]
-    labels = [j for j in labels if j != layout.stage and j not in counts]
     names = [name for name in table.names if name]
-    kept, heading, below_aggregate = [], None, False
+    kept, heading = [], None
+    aggregates = aggregate_rows(table, layout)
     dropped: dict[str, list[int]] = collections.defaultdict(list)
-    for number, cells in table.rows:
+    for (number, cells), aggregate in zip(table.rows, aggregates, strict=True):
         filled = [cell for cell in cells if cell != ""]
         first = text_of(filled[0])
-        marks = [cell.lower() for j in labels if isinstance(cell := _at(cells, j), str)]
-        below_aggregate = any(
-            _AGGREGATE.fullmatch(mark) or (below_aggregate and _SPREAD.fullmatch(mark))
-            for mark in marks
-        )
-        if below_aggregate:
-            dropped["totals or averages of other rows"].append(number)
-        elif filled == names:
+        if filled == names:
             dropped["the column names again"].append(number)
+        elif aggregate and any(_at(cells, j) != "" for j in counts):
+            dropped["totals or averages of other rows"].append(number)
         elif _COMMENT.match(first) or _is_prose(cells, layout.age, counts):
             dropped["text without counts"].append(number)
             table.captions.append(" ".join(map(text_of, filled)))
@@ -94,6 +90,23 @@ def drop_asides(table: Table, layout: Layout) -> None:
     table.rows = kept
     for what, numbers in dropped.items():
         table.notes.append(f"Ignored {row_numbers(numbers)}: {what}.")
+    if any(re.search(r"\bin (thousands|millions)\b", text.lower()) for text in table.captions):
+        raise table.header_error(
+            "a title or footnote says that numbers are in thousands or millions; multiply the "
+            "counts out if it means them, and remove it"
+        )
+
+
+def drop_atretic(table: Table, layout: Layout) -> None:
+    """Remove the rows that a column such as "Status" marks as atretic, beside healthy ones."""
+    for j in layout.unused:
+        texts = {cell: text_of(cell).lower() for cell in table.values(j)}
+        atretic = {cell for cell, text in texts.items() if _ATRETIC.fullmatch(text)}
+        if atretic and any(map(_HEALTHY.fullmatch, texts.values())):
+            pairs = list(zip(table.rows, table.column(j), strict=True))
+            numbers = [row[0] for row, cell in pairs if cell in atretic]
+            table.notes.append(f"Ignored {row_numbers(numbers)}: the follicles are not healthy.")
+            table.rows = [row for row, cell in pairs if cell not in atretic]
 
 
 def _at(cells: list[Cell], j: int | None) -> Cell:
@@ -126,8 +139,10 @@ def drop_unplaced(table: Table, layout: Layout) -> None:
         if j is None:
             continue
         cells = table.column(j)
-        # A treatment may well be "none" or "-".
-        named = ("none", "-", "--") if j in layout.groups else ()
+        # A treatment may well be "none", a genotype "null", and a normal diet "ND".
+        named = ["none", "null", "-", "--", "\u2013", "\u2014"] if j in layout.groups else []
+        if named and meaning(table.names[j]).label not in ("genotype", "strain", "dose"):
+            named.append("nd")
         missing = [is_missing(cell) and text_of(cell).lower() not in named for cell in cells]
         if not any(missing):
             continue
@@ -166,6 +181,8 @@ def take_stages(table: Table, j: int, choices: Choices) -> list[str]:
                 )
     else:
         labels = _recognise(table, j, texts)
+    for text in filter(is_scaled, filter(labels.get, distinct)):
+        raise table.error(texts.index(text), j, "seems to mark scaled counts; multiply them out")
     left = [text for text in distinct if not labels[text]]
     if excluded := list(filter(is_not_a_follicle, left)):
         table.notes.append(f"Ignored the rows of {listing(excluded)}: {NOT_A_STAGE}.")
@@ -226,7 +243,7 @@ def _one_spelling(table: Table, labels: list[str]) -> list[str]:
     usual: dict[str, str] = {}
     spelling = {}
     for label, _ in collections.Counter(labels).most_common():
-        folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".").translate(_MINUS)
         alleles = re.fullmatch(r"(?:(\w+)/\1|(?:(\w)\2)+)", folded)
         spelling[label] = label if alleles else usual.setdefault(folded, label)
         if spelling[label] != label:

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 import pydantic
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
+from ._words import unit_named
+
 FORMAT = 1
 
 Method = Literal["rescaled", "limit", "stochastic"]
@@ -198,6 +200,12 @@ class DataSpec(Section):
     unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _known_unit(self) -> "DataSpec":
+        if self.unit and not unit_named(self.unit):
+            raise ValueError(f"unit must be day, week, month or year, not {self.unit!r}")
+        return self
 
 
 class FreeSpec(Section):

@@ -15,12 +15,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._atomic import PathLike, require_free, write_file
 from ..inference._counts import Counts
 from ._default_model import default_model, on_sections
-from ._files import PathLike, require_free, write_csv, write_file
+from ._files import write_csv
 from ._schema import FORMAT, FitSpec, StudySpec, check_format, nearest, validate
-from ._tables import read_counts
+from ._tables import own_table, read_counts
 from ._template import study_text
+from ._words import unit_named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,9 +203,11 @@ class Study:
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a commented study file. Counts that have no file go into a CSV file beside it."""
         require_free(path, overwrite=overwrite)
-        target, given = Path(path), self._spec.given()
+        target, given = Path(path).expanduser(), self._spec.given()
         if self._spec.data.file is not None:
             file = self._file.resolve()
+            if file == target.resolve():
+                raise ValueError(f"{path} holds the counts; give the study file another name")
             with contextlib.suppress(ValueError):  # On another drive there is no relative path.
                 folder = target.resolve().parent
                 if os.path.commonpath([file, folder]) != file.anchor:
@@ -230,7 +234,7 @@ class Study:
 
     @property
     def _unit(self) -> str:
-        return self.counts.unit if self._has_counts else self._spec.data.unit or ""
+        return self.counts.unit if self._has_counts else unit_named(self._spec.data.unit or "")
 
     @property
     def _own_groups(self) -> list[str]:
@@ -285,11 +289,11 @@ def free_of(spec: FitSpec) -> dict[str, Free]:
     }
 
 
-def write_counts(counts: Counts, path: Path, *, overwrite: bool = False) -> dict[str, str]:
+def write_counts(counts: Counts, path: Path, *, overwrite: bool = False) -> dict[str, Any]:
     """Write counts as a table that reads back the same, and return the [data] that reads it."""
-    names = ("age", "stage", "count", "group", "animal", "n", "sd")
-    write_csv(path, {name: getattr(counts, name) for name in names}, overwrite=overwrite)
-    return {"file": path.name} | ({"unit": counts.unit} if counts.unit else {})
+    columns, data = own_table(counts, path.name)
+    write_csv(path, columns, overwrite=overwrite)
+    return data
 
 
 def _plain(options: Mapping[str, Any]) -> dict[str, Any]:

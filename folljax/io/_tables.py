@@ -21,6 +21,7 @@ from ._layout import Choices, Layout, Table, label_for
 from ._rows import (
     check_widths,
     drop_asides,
+    drop_atretic,
     drop_unplaced,
     groups_in,
     labels_in,
@@ -30,13 +31,13 @@ from ._rows import (
 from ._text import text_grid
 from ._totals import repeated_totals
 from ._values import decimal_mark, read_ages, read_measure
-from ._words import UNITS, is_not_a_follicle, meaning, plain, stage_label
+from ._words import UNITS, is_not_a_follicle, meaning, stage_label, unit_named
 from ._workbook import workbook_grid
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_OWN_COLUMNS = {"age", "stage", "count", "group", "animal", "n", "sd"}
+_OWN_COLUMNS = ("age", "stage", "count", "group", "animal", "n", "sd")
 
 
 class _Record(NamedTuple):
@@ -102,7 +103,7 @@ def read_counts(
     for option, value in (texts | others).items():
         if value is not None and not isinstance(value, str):
             raise ValueError(f"{option} must be text, not {value!r}")
-    if unit and UNITS.get(plain(unit), "hour") == "hour":
+    if unit and not unit_named(unit):
         raise ValueError(f"unit must be day, week, month or year, not {unit!r}")
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
@@ -114,7 +115,7 @@ def read_counts(
         group=None if group is None else _names(group, "group"),
         n=_sample_size(n),
         spread=spread and spread.lower(),
-        unit=UNITS[plain(unit)] if unit else None,
+        unit=unit and unit_named(unit),
         decimal=decimal,
     )
     table = Table(_load(source, sheet, encoding, choices.named), choices.named)
@@ -164,7 +165,7 @@ def _load(source: Any, sheet: str | int | None, encoding: str | None, named: Nam
 
 
 def _counts(table: Table, layout: Layout, choices: Choices) -> Counts:
-    verbatim = _is_own(table, layout) and not choices.stages
+    verbatim = _is_own(table, layout, choices)
     own_unit = take_unit_row(table, layout) or meaning(table.names[layout.age]).label
     own_unit = own_unit if own_unit in UNITS else ""
     check_widths(table)
@@ -173,6 +174,7 @@ def _counts(table: Table, layout: Layout, choices: Choices) -> Counts:
         stages = labels_in(table, layout.stage)
     else:
         drop_asides(table, layout)
+        drop_atretic(table, layout)
         drop_unplaced(table, layout)
         stages = [] if layout.stage is None else take_stages(table, layout.stage, choices)
     if not table.rows:
@@ -182,7 +184,7 @@ def _counts(table: Table, layout: Layout, choices: Choices) -> Counts:
 
     point = choices.decimal or ("." if verbatim and table.separator == "," else "")
     point = point or decimal_mark(table, layout)
-    ages, unit = read_ages(table, layout.age, point, own_unit, choices.unit or "")
+    ages, unit = read_ages(table, layout, point, own_unit, choices.unit or "")
     groups = groups_in(table, layout.groups, verbatim=verbatim)
     records = _records(table, layout, choices, point, ages, groups, stages)
     if not verbatim:
@@ -229,14 +231,29 @@ def _records(
     return records
 
 
-def _is_own(table: Table, layout: Layout) -> bool:
+def _is_own(table: Table, layout: Layout, choices: Choices) -> bool:
     """Whether `Counts.to_pandas` made the table, so that it needs no interpreting."""
-    if set(table.names) - {"", "Unnamed: 0"} != _OWN_COLUMNS or layout.stage is None:
+    if set(table.names) - {"", "Unnamed: 0"} != set(_OWN_COLUMNS) or layout.stage is None:
         return False
-    labels = set(map(text_of, table.values(layout.stage))) - {"quiescent"}
-    return all(
-        stage_label(label) in ("", label) and not is_not_a_follicle(label) for label in labels
-    )
+    labels = set(map(text_of, table.values(layout.stage)))
+    if choices.stages:
+        return choices.stages == {label: label for label in labels}
+    return all(map(_reads_as_itself, labels))
+
+
+def _reads_as_itself(label: str) -> bool:
+    usual = label == "quiescent" or stage_label(label) in ("", label)
+    return usual and not is_not_a_follicle(label)
+
+
+def own_table(counts: Counts, file: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The columns of a table that reads back as `counts`, and the [data] that reads that file."""
+    data: dict[str, Any] = {"file": file}
+    if unit := unit_named(counts.unit):
+        data["unit"] = unit
+    if not all(map(_reads_as_itself, counts.stages)):
+        data["stages"] = {label: label for label in counts.stages}
+    return {name: getattr(counts, name) for name in _OWN_COLUMNS}, data
 
 
 def _animals(table: Table, layout: Layout) -> list[str]:
@@ -268,7 +285,7 @@ def _note_repeats(records: list[_Record], table: Table) -> None:
 def _in_order(records: list[_Record], choices: Choices, *, keep_if_ordered: bool) -> list[_Record]:
     present = tuple(dict.fromkeys(record.stage for record in records))
     order = biological_order(present)
-    if choices.stages and not all(map(is_known, present)):
+    if choices.stages and not keep_if_ordered and not all(map(is_known, present)):
         order = tuple(dict.fromkeys(label_for(*entry) for entry in choices.stages.items()))
     if keep_if_ordered and order == present:
         return records

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import NamedTuple
 
 from ._cells import (
@@ -15,12 +16,15 @@ from ._cells import (
     number,
     split_age,
     split_summary,
+    text_of,
 )
 from ._layout import Choices, Layout, Measure, Table
-from ._words import meaning, spread_named, words
+from ._words import UNITS, meaning, plain, spread_named, spread_stated, words
 from ._workbook import UNCOMPUTED
 
 _UNCOMPUTED = "cannot be read; open the workbook in a spreadsheet program and save it again"
+_BEFORE_BIRTH = {"dpc", "pcw", "wpc", "gestational", "gestation", "conception", "fetal"}
+_AFTER_AN_EVENT = re.compile(r"\b(after|since|post)\b(?! (birth|natal|partum))")
 
 
 class Reading(NamedTuple):
@@ -76,12 +80,20 @@ def decimal_mark(table: Table, layout: Layout) -> str:
     )
 
 
-def read_ages(table: Table, j: int, point: str, own: str, wanted: str) -> tuple[list[float], str]:
+def read_ages(
+    table: Table, layout: Layout, point: str, own: str, wanted: str
+) -> tuple[list[float], str]:
     """The ages and their unit, given the table's `own` unit and the caller's."""
-    cells = table.column(j)
-    typed: dict[Cell, tuple[float, str]] = {}
+    j = layout.age
+    heading = words(table.names[j])
+    cells = list(zip(table.column(j), table.column(layout.unit), strict=True))
+    typed: dict[tuple[Cell, Cell], tuple[float, str]] = {}
     for cell in dict.fromkeys(cells):
-        digits, unit = split_age(cell)
+        digits, unit = split_age(cell[0])
+        if unit and _BEFORE_BIRTH & set(heading) and plain(text_of(cell[0])).startswith("p"):
+            raise table.error(
+                cells.index(cell), j, "counts from birth, unlike its column; use one origin"
+            )
         value = number(digits, point)
         if value is None or value < 0:
             problem = "is not an age" if value is None else "is a negative age"
@@ -89,11 +101,11 @@ def read_ages(table: Table, j: int, point: str, own: str, wanted: str) -> tuple[
                 cells.index(cell),
                 j,
                 _UNCOMPUTED
-                if cell == UNCOMPUTED
+                if cell[0] == UNCOMPUTED
                 else f"{problem}; type the time since birth, such as 21, P21, 6 wk or 9m, "
                 "or name another column with --age",
             )
-        unit = unit or own or wanted
+        unit = unit or UNITS.get(plain(text_of(cell[1])).rstrip(".")) or own or wanted
         if unit == "year" and value > 200:
             raise table.error(cells.index(cell), j, "is too many years for an age; check its unit")
         typed[cell] = (value, unit)
@@ -115,7 +127,7 @@ def read_ages(table: Table, j: int, point: str, own: str, wanted: str) -> tuple[
             " (a year is 365.25 days, or 12 months)" if {target, *units} & {"month", "year"} else ""
         )
         table.notes.append(f"Converted the ages to {target}s{long}.")
-    if {"dpc", "gestational", "gestation", "conception", "after"} & set(words(table.names[j])):
+    if _BEFORE_BIRTH & set(heading) or _AFTER_AN_EVENT.search(" ".join(heading)):
         table.notes.append(f"Ages in {table.names[j]!r} are used as given, not moved to birth.")
     ages = {
         cell: value if unit in ("", target) else value * DAYS[unit] / DAYS[target]
@@ -144,7 +156,8 @@ def read_measure(table: Table, measure: Measure, point: str, choices: Choices) -
         return found
 
     j = measure.column
-    kind = measure.kind or choices.spread or spread_named(" ".join(table.captions + table.names))
+    counted = " ".join(name for name in table.names if meaning(name).role == "count")
+    kind = measure.kind or choices.spread or spread_stated(table.captions) or spread_named(counted)
     fixed = choices.n if isinstance(choices.n, int) else ""
     columns = map(table.column, (j, measure.spread, measure.n))
     readings, unsized = [], False

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..inference._stage_order import POOL, SIZES, STAGES, biological_order
@@ -49,6 +50,11 @@ _FILLER = _set("of the de des du der di en healthy ovarian corrected estimated o
 _AGE = _set("age ages alter edad idade eta leeftijd")
 _TIME = _set("time timepoint t temps zeit tiempo tempo")
 _AGE_FILLER = _set("in en of postnatal post natal partum old point")
+# The age of another animal, or at another moment than the count.
+_OTHER_AGE = _set(
+    "maternal paternal dam mother father treatment injection surgery dosing exposure irradiation "
+    "start onset first weaning puberty menarche menopause diagnosis"
+)
 _CATEGORY = _set("cat category class group groupe gruppe range bin bracket label")
 _STAGE_COLUMN = _set("stage stages stade stadium estadio etapa type typ tipo class category")
 GROUPS = _table(
@@ -95,7 +101,18 @@ _PHRASES = [
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _EDGE = r"([01](?:[.,]\d+)?)"
 _BIN = re.compile(rf"(?:maturity|bin|m)?[ _\[(]*{_EDGE} ?(?:\.\.|-|\u2013|to|, |;) ?{_EDGE}[\])]?")
-_SCALED = re.compile(r"(?:[x\u00d7*]|\() ?10(?:\^?\d|[, ]?000)|\b(?:thousands|millions|1000s)\b")
+_SCALED = re.compile(
+    r"[x\u00d7*] ?10(?:[-\u2212]?\d|[, ]?000)|(?<!\d)(?:10 ?\^|1e[+-]?\d)"
+    r"|[(\[] ?(?:k|'?000s?|10\d+|1[, ]000) ?[)\]]|\b(?:thousands?|millions?|1000s)\b"
+)
+_CLAUSE = re.compile(
+    r"(?<![^\W_])(?:(?P<less>excl\w*|except|without|w/o|minus)|incl\w*)(?![^\W_])", re.IGNORECASE
+)
+# Not the "SD" of "SD rats", nor the "Se" of "Se-deficient".
+_STATED_SPREAD = re.compile(
+    r"\b(?:means?|average|with|and|are|is|as|the|bars?|brackets|parenthes[ei]s) (sd|sem?|std\w*)\b"
+    r"(?! (?:\w+ )?rats?\b)"
+)
 
 
 class Meaning(NamedTuple):
@@ -127,6 +144,12 @@ def _spaced(text: str) -> str:
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?:(?<=\bn)|(?<=In)|(?<=Of))(?=[A-Z][a-z])", " ", text)
 
 
+def unit_named(text: str) -> str:
+    """The unit that ages can be kept in, such as "week" for "Weeks"; "" if the text names none."""
+    unit = UNITS.get(plain(text), "")
+    return "" if unit == "hour" else unit
+
+
 def is_not_a_follicle(text: str) -> bool:
     """Whether the name is that of atretic follicles, corpora lutea or the like."""
     return bool(_NOT_FOLLICLES.search(" ".join(words(text))))
@@ -143,6 +166,12 @@ def spread_named(text: str) -> str:
     return str(found.pop()) if len(found) == 1 else ""
 
 
+def spread_stated(texts: Iterable[str]) -> str:
+    """Like `spread_named`, for sentences such as "Values are mean +/- SEM"."""
+    sentences = (" ".join(words(re.sub(r"\u00b1|\+/?-", " with ", text))) for text in texts)
+    return spread_named(" ".join(word for s in sentences for word in _STATED_SPREAD.findall(s)))
+
+
 @functools.lru_cache(maxsize=4096)
 def stage_label(text: str) -> str:
     """The canonical label of the stage that the text names, or ""."""
@@ -154,6 +183,11 @@ def stage_label(text: str) -> str:
         return f"{low:.12g}..{high:.12g}" if low < high <= 1 else ""
     if len(text) > 200 or _is_other(text):
         return ""
+    if clause := _CLAUSE.search(text):
+        main = stage_label(text[: clause.start()])
+        if not clause["less"] or main not in ("growing", "total"):
+            return main
+        return "growing" if _sum_label(text[clause.end() :]) == POOL else ""
     outside, inside = _BRACKETS.sub(" ", text), " ".join(_BRACKETS.findall(text))
     main, aside = _sum_label(outside), _sum_label(inside)
     if aside and main in ("", "growing", "total"):
@@ -252,8 +286,8 @@ def _age(main: set[str], tokens: list[str]) -> Meaning | None:
     units |= {"day"} if "dpc" in tokens else set()
     unit = next(iter(units)) if len(units) == 1 else ""
     rest = main - _AGE_FILLER - set(UNITS) - {"dpc"}
-    if rest & _AGE:
-        doubt = 5 if rest & _CATEGORY else 0 if rest <= _AGE else 1
+    if rest & _AGE and not rest & {"unit", "units"}:
+        doubt = 5 if rest & _CATEGORY else 3 if rest & _OTHER_AGE else 0 if rest <= _AGE else 1
         return Meaning("age", unit, doubt=doubt)
     if rest and rest <= _TIME:
         return Meaning("age", unit, doubt=2)

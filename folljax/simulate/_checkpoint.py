@@ -3,17 +3,17 @@
 import functools
 import hashlib
 import json
-import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from .. import __version__
+from .._atomic import DRAFT, PathLike, atomic_path, write_file
 
 _FORMAT = 1
 
@@ -21,14 +21,14 @@ _FORMAT = 1
 class Checkpoint:
     """A folder that belongs to one run: a manifest, and one `.npz` file for each finished chunk."""
 
-    def __init__(self, folder: str | os.PathLike[str], inputs: Any) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: PathLike, inputs: Any) -> None:
+        self.folder = Path(folder).expanduser()
         manifest = self.folder / "manifest.json"
         expected = {"format": _FORMAT, "folljax": __version__, "inputs": _fingerprint(inputs)}
         text = json.dumps(expected).encode()
         self.folder.mkdir(parents=True, exist_ok=True)
-        if not any(entry.suffix != ".part" for entry in self.folder.iterdir()):
-            _write(manifest, lambda file: file.write(text))
+        if all(entry.name.startswith(DRAFT) for entry in self.folder.iterdir()):
+            write_file(manifest, text, overwrite=True)
         elif not manifest.is_file() or manifest.read_bytes() != text:
             raise ValueError(
                 f"checkpoint {folder} holds a run with different inputs, or one by another version "
@@ -39,7 +39,8 @@ class Checkpoint:
         return self._path(index).is_file()
 
     def save(self, index: int, leaves: Sequence[np.ndarray]) -> None:
-        _write(self._path(index), lambda file: np.savez(file, *leaves))
+        with atomic_path(self._path(index), overwrite=True) as draft:
+            np.savez(draft, *leaves)
 
     def load(self, index: int) -> list[np.ndarray]:
         try:
@@ -51,15 +52,6 @@ class Checkpoint:
 
     def _path(self, index: int) -> Path:
         return self.folder / f"chunk-{index:06d}.npz"
-
-
-def _write(path: Path, fill: Callable[[IO[bytes]], Any]) -> None:
-    draft = path.with_suffix(f".{os.getpid()}.part")
-    with draft.open("wb") as file:
-        fill(file)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
 
 
 def _fingerprint(inputs: Any) -> str:

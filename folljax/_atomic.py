@@ -1,0 +1,67 @@
+"""Writing a file all at once or not at all, and never over another unasked."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+# Starts the name of whatever is not finished. A killed process may leave such a file.
+DRAFT = ".folljax-"
+
+
+def require_free(path: PathLike, *, overwrite: bool = False) -> None:
+    """Raise `FileExistsError` if writing to `path` would replace something unasked.
+
+    Call it before long work, to fail early. An empty folder counts as free.
+    """
+    path = Path(path).expanduser()
+    taken = any(path.iterdir()) if path.is_dir() else path.exists()
+    if taken and not overwrite:
+        raise FileExistsError(
+            f"{path} already exists; choose another name, or replace it with --overwrite "
+            "(overwrite=True in Python)"
+        )
+
+
+@contextlib.contextmanager
+def atomic_path(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
+    """Give a temporary path with the same suffix, which becomes `path` if the block succeeds."""
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give the name of a file")
+    require_free(path, overwrite=overwrite)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = draft_in(target.parent, Path(path).suffix)
+    try:
+        try:
+            draft.touch()
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        yield draft
+        flush(draft)
+        require_free(path, overwrite=overwrite)
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_file(path: PathLike, content: str | bytes, *, overwrite: bool = False) -> None:
+    """Write bytes, or text as UTF-8, all at once or not at all."""
+    with atomic_path(path, overwrite=overwrite) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def draft_in(folder: Path, suffix: str = "") -> Path:
+    # Not tempfile, whose private permissions would outlast the rename.
+    return folder / f"{DRAFT}{secrets.token_hex(6)}{suffix}"
+
+
+def flush(file: Path) -> None:
+    with file.open("rb+") as stream:
+        os.fsync(stream.fileno())
