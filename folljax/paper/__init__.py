@@ -1,9 +1,9 @@
 """The schemes, exact solutions, error norms and figures of Bonnet et al. (2020)."""
 
+from ..simulate._gaps import error_e1 as error_e1
+from ..simulate._gaps import error_e2 as error_e2
 from ._densities import Densities as Densities
 from ._densities import relative_error as relative_error
-from ._distances import error_e1 as error_e1
-from ._distances import error_e2 as error_e2
 from ._distances import largest_difference as largest_difference
 from ._distances import total_variation as total_variation
 from ._exact import exact_limit as exact_limit

@@ -1,44 +1,9 @@
-"""The paper's measures of the gap between two solutions, and between two laws."""
+"""The paper's measures of the gap between two laws."""
 
 from typing import Any
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
-
-from ..simulate._sample import Paths
-
-
-def error_e1(result: Any, reference: Any) -> Float[np.ndarray, "*batch times"]:
-    """The paper's E1 at each time: absolute differences, summed over the pool and the stages.
-
-    Each argument is a result of `solve`, `solve_limit`, `sample`, `sample_limit`, `moments` or
-    `exact_law`, at the same times. Paths are replaced by their mean, whose noise adds to E1.
-    """
-    if not np.array_equal(result.ts, reference.ts):
-        raise ValueError("result and reference must be reported at the same times, in one order")
-    first, second = _states(result), _states(reference)
-    if first.shape[-1] != second.shape[-1]:
-        raise ValueError(
-            f"result has {first.shape[-1] - 1} stages but reference has {second.shape[-1] - 1}"
-        )
-    return np.abs(first - second).sum(axis=-1)
-
-
-def error_e2(result: Any, reference: Any, *, as_printed: bool = False) -> Any:
-    """The paper's E2: the integral of E1 from the first time to the last, by the trapezoid rule.
-
-    With `as_printed` it is the paper's sum, in which each of equally spaced times has a full step.
-    """
-    errors, ts = error_e1(result, reference), np.asarray(result.ts)
-    if ts.ndim != 1 or len(np.unique(ts)) < 2:
-        raise ValueError(f"E2 needs results at two or more times along one axis, got ts = {ts}")
-    order = np.argsort(ts)
-    if not as_printed:
-        return np.trapezoid(errors[..., order], ts[order])
-    steps = np.diff(ts[order])
-    if not np.allclose(steps, steps.mean(), rtol=1e-6, atol=0):
-        raise ValueError("as_printed needs equally spaced times; leave it out for any others")
-    return steps.mean() * errors.sum(axis=-1)
+from jaxtyping import ArrayLike
 
 
 def largest_difference(p: ArrayLike, q: ArrayLike) -> Any:
@@ -57,12 +22,6 @@ def total_variation(p: ArrayLike, q: ArrayLike) -> Any:
     """
     difference = _difference(p, q)
     return (np.abs(difference).sum(axis=-1) + np.abs(difference.sum(axis=-1))) / 2
-
-
-def _states(result: Any) -> np.ndarray:
-    pool, growing = np.asarray(result.quiescent), np.asarray(result.growing)
-    states = np.concatenate([pool[..., None], growing], axis=-1)
-    return states.mean(axis=-3) if isinstance(result, Paths) else states
 
 
 def _difference(p: ArrayLike, q: ArrayLike) -> np.ndarray:

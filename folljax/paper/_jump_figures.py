@@ -9,12 +9,13 @@ from scipy.stats import binom
 from ..models.presets import bonnet_compartments
 from ..report._style import COLOURS
 from ..simulate._averaged import AveragedLimit, sample_limit
+from ..simulate._gaps import error_e1, error_e2
 from ..simulate._law import exact_law
 from ..simulate._sample import sample
 from ..simulate._solve import solve, solve_limit
 from ..simulate._summary import Summary
 from ._claims import listed, near, slope
-from ._distances import error_e1, error_e2, largest_difference
+from ._distances import largest_difference
 from ._plate import DOTS, LIMIT, Plate
 from ._stage_panels import (
     ROWS,
@@ -174,7 +175,7 @@ def _binomial_law(eps: float) -> np.ndarray:
     model = bonnet_compartments(eps=eps, linear=True)
     pool = round(float(model.x0) / eps)
     means = np.asarray(exact_law(model, list(ROWS)).growing)
-    return binom.pmf(_COUNTS, pool, np.maximum(means, 0)[..., None] / pool)
+    return binom.pmf(_COUNTS, pool, means[..., None] / pool)
 
 
 def _judge_laws(plate: Plate, sampled: np.ndarray, exact: np.ndarray, noise: np.ndarray) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from ..models.presets import bonnet_compartments
 from ..report._style import COLOURS
 from ..simulate._convergence import convergence
+from ..simulate._gaps import error_e1
 from ..simulate._solve import solve, solve_limit
 from ._claims import listed, near, slope
 from ._densities import relative_error
-from ._distances import error_e1
 from ._plate import LIMIT, Plate
 from ._stage_panels import (
     ROWS,

@@ -10,19 +10,19 @@ if TYPE_CHECKING:
     from ._plate import Plate
 
 
-def reproduce(out: PathLike, *, quick: bool = False, overwrite: bool = False) -> list[Claim]:
+def reproduce(path: PathLike, *, quick: bool = False, overwrite: bool = False) -> list[Claim]:
     """Compute the paper's nine figures and one for its abstract, and test what it claims.
 
     Each figure is a PNG file with a CSV file of its numbers. The claims are returned, and saved as
     `claims.csv` and `claims.md`. The folder appears only once all is done. Seeds are fixed.
 
     Args:
-        out: The folder to write.
+        path: The folder to write.
         quick: Sample 1,000 paths in place of the paper's 10,000.
-        overwrite: Replace files of the same names, if `out` is not empty.
+        overwrite: Replace files of the same names, if `path` is not empty.
     """
     claims = []
-    with atomic_directory(out, overwrite=overwrite) as draft:
+    with atomic_directory(path, overwrite=overwrite) as draft:
         for plate in _plates(quick):
             plate.figure.savefig(draft / f"{plate.name}.png", dpi=120)
             write_csv(draft / f"{plate.name}.csv", plate.numbers)

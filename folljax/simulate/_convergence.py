@@ -5,8 +5,10 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..models._checks import plain_numbers
 from ..models._model import Model
 from ._arguments import output_times
+from ._gaps import error_e1, error_e2
 from ._solve import Times, solve_limit
 from ._sweep import sweep
 
@@ -47,10 +49,12 @@ def convergence(
     E2 is integrated on a grid of its own, which resolves the layer after the start and after each
     event. Distances near the tolerances are those of the solver, so keep these well below `eps`.
     """
-    times, values = np.asarray(output_times(model, ts)), np.asarray(eps, dtype=float)
+    times, values = np.asarray(output_times(model, ts)), plain_numbers("eps", eps)
     if values.ndim != 1 or len(np.unique(values)) < 2 or not np.all(values > 0):
         raise ValueError(f"eps must list at least two different values above 0, got {eps}")
     end = times.max()
+    if end == model.t0:
+        raise ValueError(f"ts must reach past the start at {model.t0:g}, where nothing converges")
     starts = [model.t0, *(float(event.age) for event in model.events)]
     layer = np.append(0, np.geomspace(1e-3 * min(values.min(), 1), 1, 400)) * (end - model.t0)
     nodes = np.concatenate([np.linspace(model.t0, end, 100), *(t + layer for t in starts)])
@@ -59,9 +63,7 @@ def convergence(
     both = np.append(times, nodes)
     limit = solve_limit(model, both, rtol=rtol, atol=atol)
     rescaled = sweep(model, both, eps=values, rtol=rtol, atol=atol)
-    distance = np.abs(rescaled.quiescent - np.asarray(limit.quiescent))
-    distance += np.abs(rescaled.growing - np.asarray(limit.growing)).sum(axis=-1)
-    at_ts, integral = distance[:, : len(times)], np.trapezoid(distance[:, len(times) :], nodes)
+    at_ts, integral = error_e1(rescaled, limit)[:, : len(times)], error_e2(rescaled, limit)
 
     small = values <= max(np.median(values), np.unique(values)[1])
     centred = np.log(values[small]) - np.log(values[small]).mean()
