@@ -13,7 +13,6 @@ from scipy.linalg import expm
 
 import folljax as fj
 from folljax.simulate import _effort, _sample
-from folljax.simulate._law import exact_law
 from folljax.solvers._draws import binomial_quantile, exponential, poisson, uniform
 
 TS = np.array([0.1, 1.0])
@@ -84,7 +83,7 @@ def test_linear_marginals_fit_the_exact_law_and_reject_a_rate_ten_percent_off():
     counts = np.asarray(fj.sample(SMALL, TS, key=2, paths=20_000, initial="poisson").counts)
 
     def p_values(model):
-        law = exact_law(model, TS)
+        law = fj.exact_law(model, TS)
         means = np.column_stack([law.quiescent / model.eps, law.growing])
         np.testing.assert_allclose(means, [chances(model, t)[:, 0] * 40 for t in TS], rtol=1e-8)
         return [fit_to(stats.poisson(means[i]), counts[:, *i]) for i in np.ndindex(2, 3)]
@@ -278,8 +277,10 @@ def test_a_continuum_is_sampled_cell_by_cell():
         ({"key": np.arange(3)}, "key"),
         ({"initial": "Poisson"}, "initial"),
         ({"method": "tau"}, "method"),
-        ({"tolerance": 0}, "tolerance"),
-        ({"bins": 1}, "bins"),
+        ({"method": "leap", "tolerance": 0}, "tolerance must be above 0"),
+        ({"tolerance": 0.3}, "needs method='leap'"),
+        ({"summary": True, "paths": 2, "bins": 1}, "bins must be"),
+        ({"bins": 10}, "needs summary=True"),
         ({"ts": [-1.0]}, "ts"),
         ({"model": SMALL.replace(eps=1e-15)}, "counted exactly"),
     ],

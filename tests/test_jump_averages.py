@@ -1,6 +1,7 @@
 """The averaged limit, moments, gradients and distances, against closed forms and SciPy."""
 
 import types
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +13,9 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import folljax as fj
-from folljax.paper._distances import error_e1, error_e2, largest_difference, total_variation
-from folljax.simulate._averaged import sample_limit
-from folljax.simulate._gradient import sample_gradient
-from folljax.simulate._law import exact_law
-from folljax.simulate._moments import moments
+from folljax import exact_law, moments, sample_gradient, sample_limit
+from folljax.paper import error_e1, error_e2, largest_difference, total_variation
+from folljax.simulate import _effort, _sample
 
 TS = np.array([0.1, 1.0])
 PAPER = fj.presets.bonnet_compartments(eps=0.01)
@@ -112,6 +111,24 @@ def test_averaged_limit_of_an_empty_or_exhausted_pool():
     assert not states(sample_limit(ONE.replace(x0=0.0), TS, key=0, paths=64)).any()
     limit = sample_limit(ONE, [0.0, 200.0], key=0, paths=64)
     np.testing.assert_allclose(limit.quiescent, [20, 20 * np.exp(-220)], rtol=1e-5)
+    # Once nothing grows there is no feedback, so the pool decays at f0 + g0 in every run.
+    for key in range(3):
+        limit = sample_limit(ONE.replace(K10=2.0), [30.0, 200.0], key=key, paths=64)
+        assert np.log(limit.quiescent[0] / limit.quiescent[1]) == pytest.approx(1.1 * 170, 1e-7)
+        assert limit.growing.max() < 1e-9
+
+
+@pytest.mark.slow
+def test_averaged_limit_warns_of_several_states_between_its_outputs(reference):
+    model = fj.Compartments(**reference["bistable"]["model"])
+    assert fj.diagnose_limit(model.replace(x0=20.0), [0.0]).unique
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        sample_limit(model.replace(x0=20.0), [0.1], key=0, paths=32, duration=2.0)
+    late = model.replace(f0=0.2, events=fj.Switch("up", age=0.01, f0=1.0))
+    for run, ts in ((model, [0.0]), (late, [0.0, 2.0])):
+        with pytest.warns(UserWarning, match="several quasi-steady states"):
+            sample_limit(run, ts, key=0, paths=32, duration=2.0)
 
 
 def test_averaged_limit_warns_while_the_stages_drift():
@@ -135,6 +152,9 @@ def test_averaged_limit_warns_while_the_stages_drift():
         (lambda: sample_gradient(ONE, TS, "eps", key=0), "no likelihood ratio"),
         (lambda: sample_gradient(LINEAR, TS, "chemo.age", key=0), "no likelihood ratio"),
         (lambda: sample_gradient(LINEAR, TS, "g", key=0), "not one number"),
+        (lambda: sample_gradient(ONE, TS, None, key=0), "one or more names"),
+        (lambda: fj.convergence(ONE, [0.0], eps=[0.1, 0.01]), "past the start"),
+        (lambda: error_e1(np.ones(2), np.ones(2)), "result must have ts"),
         (lambda: total_variation([3, 4], [0.5, 0.5]), "p must hold probabilities"),
         (lambda: total_variation([1.0], [0.5, 0.5]), "same counts"),
     ],
@@ -197,9 +217,10 @@ def test_correction_and_covariance_under_all_feedbacks(closure):
 
 
 @pytest.mark.slow
-def test_derivatives_of_moments_match_finite_differences():
+@pytest.mark.parametrize("closure", ["linear-noise", "poisson"])
+def test_derivatives_of_moments_match_finite_differences(closure):
     def value(gain):
-        result = moments(ONE.replace(K10=gain, eps=0.01), TS, closure="poisson", rtol=1e-9)
+        result = moments(ONE.replace(K10=gain, eps=0.01), TS, closure=closure, rtol=1e-9)
         return result.quiescent[1] + 100 * result.quiescent_variance[1]
 
     first, jitted = jax.jit(jax.grad(value)), jax.jit(value)
@@ -225,6 +246,25 @@ def test_gradients_match_the_exact_linear_ones():
         truth = slope(means, LINEAR, name)
         assert np.all(np.abs(result.gradient[name] - truth) <= 4 * result.error[name])
         assert np.max(np.abs(truth[1]) / result.error[name][1]) > 20
+
+
+def test_gradient_resumes_from_a_checkpoint_of_the_same_parameters(tmp_path, monkeypatch):
+    def run(names=("f0", "g.2", "x0", "chemo.fraction"), **options):
+        return sample_gradient(LINEAR, TS, names, key=0, paths=256, initial="poisson", **options)
+
+    whole = run()
+    monkeypatch.setattr(_effort, "_CHUNK_SECONDS", 0.0)
+    run(checkpoint=tmp_path)
+    sorted(tmp_path.glob("chunk*"))[2].unlink()
+    starts, walk = [], _sample.walk
+    monkeypatch.setattr(_sample, "walk", lambda *a, **k: starts.append(a[3]) or walk(*a, **k))
+    again = run(checkpoint=tmp_path)
+    assert starts == [128]
+    for name in whole.gradient:
+        np.testing.assert_allclose(again.gradient[name], whole.gradient[name], 1e-10, 1e-12)
+        np.testing.assert_allclose(again.error[name], whole.error[name], 1e-10, 1e-12)
+    with pytest.raises(ValueError, match="different inputs"):
+        run(("g.2", "f0", "x0", "chemo.fraction"), checkpoint=tmp_path)
 
 
 def test_gradients_of_a_probability_match_the_master_equation():

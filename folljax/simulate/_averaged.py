@@ -29,6 +29,7 @@ from ..solvers._draws import stream
 from ..solvers._gillespie import Leg, Tally, Totals, gillespie
 from ._arguments import output_times
 from ._chunks import map_chunks
+from ._diagnose import _states
 from ._effort import warn_if_long
 from ._jump_arguments import as_compartments, check_concrete, random_key
 from ._solve import Times
@@ -74,8 +75,8 @@ def sample_limit(
 ) -> AveragedLimit:
     """The jump process in the limit eps -> 0, which with feedback is not that of the ODE.
 
-    It warns if the growing follicles are still drifting. If they have several lasting states, it
-    may stay in the one that `x` leads to without a warning; `diagnose_limit` finds such states.
+    It warns if the growing follicles are still drifting, or if they have several quasi-steady
+    states, as the paths may then stay in the one that `x` leads to.
 
     Args:
         model: A `Compartments` or a `Continuum`. Its `eps` is not used.
@@ -107,6 +108,13 @@ def sample_limit(
         states = _follow(*ladder.descend(chain, pools[0], span), pools, times - start, span)
         rows[:, times >= start], pools = states[:, :-1][:, times >= start], states[:, -1, 0]
 
+    if ladder.ambiguous is not None:
+        warnings.warn(
+            f"At a pool of {ladder.ambiguous:.4g} the growing follicles have several quasi-steady "
+            "states. The paths may have stayed in one, and the errors do not allow for that. See "
+            "diagnose_limit, and compare runs from different x, or use sample at the eps you need.",
+            stacklevel=2,
+        )
     if ladder.drift > 7:
         warnings.warn(
             "The growing follicles were still drifting while they were averaged, so the errors are "
@@ -163,6 +171,7 @@ class _Ladder:
 
     Attributes:
         drift: The largest change between the halves of an average, in standard errors.
+        ambiguous: The first pool at which the ODE has several quasi-steady states, if any.
     """
 
     key: PRNGKeyArray
@@ -170,6 +179,7 @@ class _Ladder:
     duration: float
     progress: bool | None
     drift: float = 0.0
+    ambiguous: float | None = None
 
     def thin(self, kept: np.ndarray) -> None:
         """The start matters only where the growing follicles have several lasting states."""
@@ -208,6 +218,9 @@ class _Ladder:
         """The pool's rate of loss, and the stages' means and variances."""
         paths, n = self.counts.shape
         halves = np.diff(self._run(chain, pool, _SETTLING + self.duration * np.arange(3) / 2))
+        # Only feedback on the stages themselves can give them a second state.
+        if self.ambiguous is None and chain.weights.keys() & {"w1", "w2"}:
+            self.ambiguous = pool if len(_states(chain, self.counts[0], False)) > 1 else None
         change = (halves[..., 1] - halves[..., 0])[:, 1:n]
         error = change.std(axis=0, ddof=1) / math.sqrt(paths) + 1e-9
         self.drift = max(self.drift, np.max(np.abs(change.mean(axis=0)) / error))
@@ -240,9 +253,11 @@ def _follow(
     from scipy.interpolate import CubicSpline
 
     splines = [CubicSpline(logs[::-1], rungs[::-1]) for rungs in averages.swapaxes(0, 1)]
+    # A rung on which nothing grows holds for all smaller pools; a spline would carry noise there.
+    lowest = logs[-1] + (logs[1] if averages[-1, 0, 1:].any() else 0.0)
 
     def at(shares: np.ndarray) -> np.ndarray:
-        pairs = zip(splines, np.maximum(shares, logs[-1] + logs[1]), strict=True)
+        pairs = zip(splines, np.maximum(shares, lowest), strict=True)
         return np.maximum([spline(share) for spline, share in pairs], 0.0)
 
     start = np.log(pools / pools[0]) if pools[0] > 0 else np.zeros_like(pools)

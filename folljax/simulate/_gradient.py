@@ -7,7 +7,7 @@ the quantity, removes most of the variance of the plain likelihood ratio and add
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 import equinox as eqx
@@ -84,8 +84,7 @@ def sample_gradient(
     check_concrete("sample_gradient", model, times, key)
     times, paths = np.asarray(times), whole_number("paths", paths, 2)
     one_of("initial", initial, INITIAL)
-    names = (parameters,) if isinstance(parameters, str) else tuple(dict.fromkeys(parameters))
-    _check_names(model, names)
+    names = _checked_names(model, parameters)
     stages = as_compartments(model)
     check_countable(stages)
     observe = jax.jit(jax.vmap(jax.vmap(jnp.append if of is None else _as_floats(of))))
@@ -172,15 +171,18 @@ def _linearised(
     return line, jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 0), slopes)
 
 
-def _check_names(model: Model, names: tuple[str, ...]) -> None:
+def _checked_names(model: Model, parameters: Any) -> tuple[str, ...]:
+    several = isinstance(parameters, Iterable) and not isinstance(parameters, str)
+    names: tuple[Any, ...] = tuple(parameters) if several else (parameters,)
     if not names or not all(isinstance(name, str) for name in names):
-        raise ValueError(f"parameters must be one or more names such as 'K10', got {names!r}")
+        raise ValueError(f"parameters must be one or more names such as 'K10', got {parameters!r}")
     for name in names:
         value = model.parameter(name)
         if not eqx.is_array(value) or value.shape != ():
             raise ValueError(f"parameter {name!r} is not one number; name a part, as in '{name}.1'")
         if name == "eps" or model._kind(name) == "age":
             raise ValueError(f"parameter {name!r} has no likelihood ratio; differentiate moments")
+    return tuple(dict.fromkeys(names))
 
 
 def _check_slopes(name: str, line: Timeline, slope: Timeline, initial: str) -> None:

@@ -81,9 +81,9 @@ def sample(  # pyright: ignore[reportInconsistentOverload]
     paths: int = 1,
     initial: Literal["fixed", "poisson"] = "fixed",
     method: Literal["exact", "leap"] = "exact",
-    tolerance: float = 0.1,
+    tolerance: float | None = None,
     summary: bool = False,
-    bins: int = 64,
+    bins: int | None = None,
     client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
@@ -104,20 +104,20 @@ def sample(  # pyright: ignore[reportInconsistentOverload]
             counts with those means.
         method: "exact" is Gillespie's method. "leap" is approximate, and faster when stages hold
             hundreds of follicles or more.
-        tolerance: The share by which feedback may change a rate within one leap.
+        tolerance: The share by which feedback may change a rate within one leap; 0.1 by default.
         summary: Return only means, variances and histograms, in memory that does not grow with
             `paths`.
-        bins: The number of bins in each histogram of a summary.
+        bins: The number of bins in each histogram of a summary; 64 by default.
         client: A `distributed.Client` to run on, in place of this machine's cores and devices.
         checkpoint: A folder for finished chunks of paths, from which the same call resumes.
         progress: Whether to show progress; by default, only if the run is long.
     """
     times = output_times(model, ts)
     key, paths = random_key(key), whole_number("paths", paths, 2 if summary else 1)
-    bins = whole_number("bins", bins, 2)
-    if not isinstance(tolerance, numbers.Real) or not 0 < float(tolerance) <= 1:
-        raise ValueError(f"tolerance must be above 0 and at most 1, got {tolerance!r}")
-    leap = float(tolerance) if one_of("method", method, ("exact", "leap")) == "leap" else None
+    if bins is not None and not summary:
+        raise ValueError(f"bins={bins!r} needs summary=True, as paths have no histograms")
+    bins = whole_number("bins", 64 if bins is None else bins, 2) if summary else None
+    leap = _leap_tolerance(method, tolerance)
     width = group_width(paths)
     options = {"width": width, "initial": one_of("initial", initial, INITIAL), "tolerance": leap}
     model = as_compartments(model)
@@ -136,7 +136,7 @@ def sample(  # pyright: ignore[reportInconsistentOverload]
 
     times = np.asarray(times)
     tasks = plan_chunks(model, line, times, paths, width, leap)
-    run = functools.partial(_chunk, line, times, key, options, bins if summary else None)
+    run = functools.partial(_chunk, line, times, key, options, bins)
     chunks: Any = map_chunks(
         run, tasks, client=client, checkpoint=checkpoint, progress=progress, label="Sampling"
     )
@@ -148,6 +148,18 @@ def sample(  # pyright: ignore[reportInconsistentOverload]
         growing[first : first + size] = counts[..., 1:]
     arrays = jax.device_put((times, pool, growing, np.ones(paths, bool)))
     return Paths(*arrays, eps=eps, key=key, stages=model.stages)
+
+
+def _leap_tolerance(method: Any, tolerance: Any) -> float | None:
+    """None stands for exact paths."""
+    exact = one_of("method", method, ("exact", "leap")) == "exact"
+    if tolerance is None:
+        return None if exact else 0.1
+    if exact:
+        raise ValueError(f"tolerance={tolerance!r} needs method='leap', as exact paths have none")
+    if not isinstance(tolerance, numbers.Real) or not 0 < float(tolerance) <= 1:
+        raise ValueError(f"tolerance must be above 0 and at most 1, got {tolerance!r}")
+    return float(tolerance)
 
 
 def walk_chunk(
