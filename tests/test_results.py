@@ -203,7 +203,7 @@ def test_solutions_and_datasets_load_back(solution, tmp_path):
     for result in (solution, cells):
         save(result, tmp_path, overwrite=True)
         assert_same_tree(load(tmp_path), result)
-    data = xr.Dataset({"n": ("é", [1, 3 * 10**9]), "ok": ("é", [True, False])}, {"é": ["α", "b"]})  # noqa: RUF001
+    data = xr.Dataset({"γ": ("é", [1, 3 * 10**9]), "ok": ("é", [True, False])}, {"é": ["α", "b"]})  # noqa: RUF001
     save(data, tmp_path, overwrite=True)
     xr.testing.assert_equal(load(tmp_path), data)
 

@@ -217,3 +217,30 @@ def test_reading_text_loads_no_heavy_module():
 def test_thousands_typed_as_text_among_numbers(tmp_path):
     workbook(tmp_path / "t.xlsx", Data=[["Age", "NGF"], [21, "4,210"], [60, 995]])
     assert read_counts(tmp_path / "t.xlsx").count.tolist() == [4210, 995]
+
+
+def formatted(tmp_path, rows, formats=(), hidden=()):
+    book = openpyxl.Workbook()
+    for row in [["Age (d)", "NGF", "Genotype"], *rows]:
+        book.active.append(row)
+    for cell, number_format in dict(formats).items():
+        book.active[cell].number_format = number_format
+    for number in hidden:
+        book.active.row_dimensions[number].hidden = True
+    book.save(tmp_path / "t.xlsx")
+    return read_counts(tmp_path / "t.xlsx")
+
+
+def test_what_a_workbook_shows_but_its_values_do_not(tmp_path):
+    formats = {"A2": '0" wk"', "A3": r"0\ \d", "B2": "#,##0"}
+    counts = formatted(tmp_path, [[3, 5000], [6, 4]], formats, hidden=[3])
+    assert (counts.age.tolist(), counts.count.tolist()) == ([21, 6], [5000, 4])
+    assert "read too, such as row 3" in " ".join(counts.notes)
+    with pytest.raises(ValueError, match="'45 %' is not a number"):
+        formatted(tmp_path, [[3, 0.45]], {"B2": "0%"})
+
+
+@pytest.mark.parametrize("row", [["=A2+1", "=B2*2", "=C2"], [4, 3, "=C2"], [4, 3, "#NAME?"]])
+def test_formulas_without_results_are_neither_skipped_nor_labels(tmp_path, row):
+    with pytest.raises(ValueError, match=r"row 3.*(save it again|spreadsheet's error)"):
+        formatted(tmp_path, [[3, 5, "wt"], row])

@@ -54,7 +54,7 @@ def read_arrays(kind: str, saved: dict[str, Any], folder: Path) -> Any:
 
     if kind not in ("solution", "paths", "sweep", "dataset"):
         raise ValueError(f"this folljax knows no result of the kind {kind!r}")
-    arrays = xr.load_dataset(folder / ARRAYS, engine="scipy")
+    arrays = _recoded(xr.load_dataset(folder / ARRAYS, engine="scipy"), "latin-1", "utf-8")
     if kind == "dataset":
         return arrays
 
@@ -140,4 +140,10 @@ def _as_netcdf3(arrays: "xr.Dataset") -> "xr.Dataset":
         for name, values in arrays.data_vars.items()
         if values.dtype.kind in "iu" and values.size and np.abs(values.values).max() >= 2**31
     }
-    return arrays.assign(wide)
+    return _recoded(arrays.assign(wide), "utf-8", "latin-1")
+
+
+def _recoded(arrays: "xr.Dataset", first: str, second: str) -> "xr.Dataset":
+    """Names in netCDF are UTF-8, but SciPy writes and reads them as Latin-1."""
+    names = {str(name) for name in (*arrays.variables, *arrays.dims)}
+    return arrays.rename({n: n.encode(first).decode(second) for n in names if not n.isascii()})

@@ -14,8 +14,10 @@ from ._cells import Cell, is_missing, is_number, split_age, split_summary, text_
 from ._grid import key
 from ._layout import NOT_A_STAGE, Choices, Layout, Table, label_for, listing
 from ._words import UNITS, is_not_a_follicle, is_scaled, meaning, stage_label, words
+from ._workbook import RECOMPUTE, UNCOMPUTED
 
 _MAX_LABEL = 200
+_ERRORS = {"#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#ERROR!"}
 _HEALTHY = re.compile(r"healthy|normal|intact|non.?atretic")
 _ATRETIC = re.compile(r"atre[tsz]\w*|unhealthy|abnormal|degenera\w+|apopto\w+")
 _MINUS = str.maketrans("\u2212\u2013\u2014\u2010", "----")
@@ -162,6 +164,10 @@ def labels_in(table: Table, j: int | None) -> list[str]:
     for i, label in enumerate(labels):
         if j is not None and len(label) > _MAX_LABEL:
             raise table.error(i, j, f"is longer than {_MAX_LABEL} characters; shorten it")
+        if j is not None and label == UNCOMPUTED:
+            raise table.error(i, j, RECOMPUTE)
+        if j is not None and label in _ERRORS:
+            raise table.error(i, j, "is a spreadsheet's error; type the label as text")
     return labels
 
 

@@ -20,9 +20,8 @@ from ._cells import (
 )
 from ._layout import Choices, Layout, Measure, Table
 from ._words import UNITS, meaning, plain, spread_named, spread_stated, words
-from ._workbook import UNCOMPUTED
+from ._workbook import RECOMPUTE, UNCOMPUTED
 
-_UNCOMPUTED = "cannot be read; open the workbook in a spreadsheet program and save it again"
 _BEFORE_BIRTH = {"dpc", "pcw", "wpc", "gestational", "gestation", "conception", "fetal"}
 _AFTER_AN_EVENT = re.compile(r"\b(after|since|post)\b(?! (birth|natal|partum))")
 
@@ -100,7 +99,7 @@ def read_ages(
             raise table.error(
                 cells.index(cell),
                 j,
-                _UNCOMPUTED
+                RECOMPUTE
                 if cell[0] == UNCOMPUTED
                 else f"{problem}; type the time since birth, such as 21, P21, 6 wk or 9m, "
                 "or name another column with --age",
@@ -145,7 +144,7 @@ def read_measure(table: Table, measure: Measure, point: str, choices: Choices) -
             raise table.error(
                 i,
                 j,
-                _UNCOMPUTED
+                RECOMPUTE
                 if cell == UNCOMPUTED
                 else f"is not a number; type the {what} alone, or NA if it is missing",
             )

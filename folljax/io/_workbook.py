@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import io
 import itertools
 import re
@@ -12,7 +13,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from ._cells import Cell, is_number
+from ._cells import Cell, is_number, text_of
 from ._grid import (
     HEADER_SEARCH,
     MAX_CELLS,
@@ -27,11 +28,13 @@ from ._grid import (
     key,
     too_large,
 )
-from ._words import meaning
+from ._words import UNITS, meaning, plain
 
 UNCOMPUTED = "a formula without a stored result"
+RECOMPUTE = "cannot be read; open the workbook in a spreadsheet program and save it again"
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+_HIDDEN = re.compile(rb'<(?:\w+:)?row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 # What zipfile, the XML parsers and openpyxl raise for a damaged workbook.
 _DAMAGE = (
@@ -76,8 +79,13 @@ def _read(
     rows = list(_rows(chosen, source))
     if _FORMULA.search(xml):
         formulas = load_workbook(io.BytesIO(data), read_only=True, keep_links=False)[chosen.title]
-        _mark_uncomputed(rows, formulas)
+        rows = _with_uncomputed(rows, chosen, formulas)
     _fill_merged(rows, xml, named)
+    if hidden := set(map(int, _HIDDEN.findall(xml))) & {number for number, _ in rows}:
+        notes.append(
+            f"Hidden or filtered rows were read too, such as row {min(hidden)}; delete those that "
+            "should not count."
+        )
     return Grid(source, rows, "", notes)
 
 
@@ -112,21 +120,42 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
             raise too_large(source, f"{MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
         if number > 2**20:  # the last row that a spreadsheet can have
             raise too_large(source, f"{MAX_ROWS:,} rows")
-        values: list[Cell] = [clean(cell.value) for cell in row]
+        values: list[Cell] = [_shown(cell) for cell in row]
         if not is_blank(values):
             # A formula whose stored result is empty text has a type but no value.
             pairs = zip(values, row, strict=True)
             yield number, ["NA" if v == "" and c.data_type == "str" else v for v, c in pairs]
 
 
-def _mark_uncomputed(rows: list[Row], formulas: Any) -> None:
+def _shown(cell: Any) -> Cell:
+    """A cell's value, with the "%" or the unit of age that only its format may give it."""
+    value = clean(cell.value)
+    if isinstance(value, str) or not (suffix := _suffix(cell.number_format)):
+        return value
+    return f"{text_of(100 * value if suffix == '%' else value)} {suffix}"
+
+
+@functools.lru_cache(maxsize=256)
+def _suffix(number_format: str) -> str:
+    literal = r'"[^"]*"|\\.'
+    if "%" in re.sub(literal, "", number_format):
+        return "%"
+    text = plain(re.sub(r'["\\]', "", "".join(re.findall(literal, number_format.split(";")[0]))))
+    return text if text in UNITS or text == "%" else ""
+
+
+def _with_uncomputed(rows: list[Row], values: Any, formulas: Any) -> list[Row]:
     by_number = dict(rows)
-    formulas.reset_dimensions()
-    for number, row in enumerate(formulas.iter_rows(), 1):
-        cells = by_number.get(number, [])
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()
+    both = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
+    for number, (stored, row) in enumerate(both, 1):
+        # A row of nothing but such formulas has looked empty so far.
+        cells: list[Cell] = by_number.get(number) or [""] * len(row)
         for j, cell in enumerate(row[: len(cells)]):
-            if cell.data_type == "f" and cells[j] == "":
-                cells[j] = UNCOMPUTED
+            if cell.data_type == "f" and cells[j] == "" and stored[j].data_type != "str":
+                cells[j], by_number[number] = UNCOMPUTED, cells
+    return sorted(by_number.items())
 
 
 def _merged_rows(rows: list[Row], xml: bytes) -> Iterator[tuple[int, int, int]]:
