@@ -36,6 +36,11 @@ def output_times(model: Model, ts: Any) -> Float[ArrayLike, " times"]:
     return times
 
 
+def is_ascending(times: Any) -> bool:
+    """Whether checked times are known to be in order, which spares a program its sorting."""
+    return isinstance(times, np.ndarray) and not np.count_nonzero(times[1:] < times[:-1])
+
+
 def is_limit(method: str) -> bool:
     """Whether `method` asks for the limit, where the only other choice is the rescaled model."""
     if method not in ("rescaled", "limit"):

@@ -16,13 +16,20 @@ Advance = Callable[[Chain, Vector, Scalar, Float[Array, " times"], Options], Pat
 
 
 def run_periods(
-    line: Timeline, ts: Float[Array, " times"], advance: Advance, options: Options
+    line: Timeline,
+    ts: Float[Array, " times"],
+    advance: Advance,
+    options: Options,
+    ascending: bool = False,
 ) -> tuple[Path, Flows]:
-    """States and flows at `ts`, in any order. The path's `reached` is a time on the same scale."""
+    """States and flows at `ts`, which are sorted here unless they are known to be `ascending`.
+
+    The path's `reached` is a time on the same scale.
+    """
     t0 = line.starts[0]
     valid = line.valid & jnp.all(jnp.isfinite(ts) & (ts >= t0))
-    order = jnp.argsort(ts)
-    times = ts[order]
+    order = None if ascending else jnp.argsort(ts)
+    times = ts if order is None else ts[order]
     last = lax.stop_gradient(times[-1])
     end = jnp.where(valid, jnp.where(last > t0, last, t0 + 1e-9), t0)
     starts = jnp.where(line.starts <= end, line.starts, end)
@@ -56,8 +63,10 @@ def run_periods(
             ys, paths.status[stop], paths.reached[stop], paths.steps.sum(), paths.rejected.sum()
         )
 
-    undo = jnp.argsort(order)
-    ys, flows = jax.tree.map(lambda x: x[undo], (path.ys, flows))
+    ys = path.ys
+    if order is not None:
+        undo = jnp.argsort(order)
+        ys, flows = jax.tree.map(lambda x: x[undo], (ys, flows))
     overflowed = (path.status == Status.OK) & ~jnp.all(jnp.isfinite(ys))
     status = jnp.where(overflowed, Status.BREAKDOWN, path.status)
     return path._replace(ys=ys, status=jnp.where(valid, status, Status.INVALID)), flows

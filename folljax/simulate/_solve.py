@@ -16,7 +16,7 @@ from ..solvers._integrate import Options
 from ..solvers._limit import advance_limit
 from ..solvers._rescaled import advance_rescaled
 from ..solvers._stepping import Status
-from ._arguments import output_times, solver_options
+from ._arguments import is_ascending, output_times, solver_options
 from ._periods import run_periods
 from ._solution import Solution, SolveError, explain
 
@@ -74,17 +74,18 @@ def solve_limit(
     return _checked_solve(model, output_times(model, ts), options, limit=True)
 
 
-@functools.partial(jax.jit, static_argnames=("feedbacks", "limit"))
+@functools.partial(jax.jit, static_argnames=("feedbacks", "limit", "ascending"))
 def solution_of(
     model: Model,
     ts: Float[Array, " times"],
     options: Options,
     feedbacks: tuple[str, ...],
     limit: bool,
+    ascending: bool = False,
 ) -> tuple[Solution, Float[Array, " 2"]]:
     """The solution, with its status and the time reached. It never raises."""
     advance = advance_limit if limit else advance_rescaled
-    path, flows = run_periods(timeline(model, feedbacks), ts, advance, options)
+    path, flows = run_periods(timeline(model, feedbacks), ts, advance, options, ascending)
     ok = path.status == Status.OK
     # A product, not a `where`, so that the derivatives of a failure are NaN too.
     ys, flows = jax.tree.map(lambda x: x * jnp.where(ok, 1.0, jnp.nan), (path.ys, flows))
@@ -107,7 +108,8 @@ def solution_of(
 
 def _checked_solve(model: Model, ts: Any, options: Options, limit: bool) -> Solution:
     # Through the class, as binding a module's method costs a tenth of a small solve.
-    solution, outcome = solution_of(model, ts, options, Model._feedbacks(model), limit)
+    feedbacks = Model._feedbacks(model)
+    solution, outcome = solution_of(model, ts, options, feedbacks, limit, is_ascending(ts))
     if not is_traced((solution.quiescent, solution.growing)) and np.asarray(outcome)[0]:
         raise SolveError(explain(*outcome))
     return solution

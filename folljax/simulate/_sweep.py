@@ -17,7 +17,7 @@ from ..models._checks import as_floats, check_range, is_traced
 from ..models._model import Model
 from ..solvers._integrate import Options
 from ..solvers._standalone import standalone
-from ._arguments import is_limit, output_times, solver_options
+from ._arguments import is_ascending, is_limit, output_times, solver_options
 from ._chunks import map_chunks
 from ._solution import stage_axis
 from ._solve import Times, solution_of
@@ -108,10 +108,10 @@ def sweep(
     """
     times: Any = output_times(model, ts)
     members, grid = _members(model, values, paired)
-    swept = {name.partition(".")[0] for name in values}
-    feedbacks = tuple(w for w in WEIGHTS if w in swept or w in model._feedbacks())
+    acting = {*model._feedbacks(), *(name.partition(".")[0] for name in values)}
+    feedbacks = tuple(weight for weight in WEIGHTS if weight in acting)
     shared = (model, times, solver_options(rtol, atol, None, max_steps))
-    static = {"feedbacks": feedbacks, "limit": is_limit(method)}
+    static = {"feedbacks": feedbacks, "limit": is_limit(method), "ascending": is_ascending(times)}
 
     count = len(next(iter(members.values())))
     most = max(_MOST_NUMBERS_IN_CHUNK // (len(times) * model._size), 1)
@@ -174,7 +174,7 @@ def _solve_chunk(shared: Any, members: dict[str, Array], **static: Any) -> tuple
     return _on_all_devices(shared, members, **static)
 
 
-@functools.partial(standalone, static=("feedbacks", "limit"))
+@functools.partial(standalone, static=("feedbacks", "limit", "ascending"))
 def _on_all_devices(shared: Any, members: dict[str, Array], **static: Any) -> tuple[Array, ...]:
     batched = jax.vmap(functools.partial(_solve_member, **static), in_axes=(None, 0))
     devices = jax.local_devices()

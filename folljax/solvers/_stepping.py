@@ -90,15 +90,24 @@ class Stepper(NamedTuple):
         def body(carry: tuple[_State, Array]) -> tuple[_State, Array]:
             state, ys = carry
             state, step, dense = self._attempt(problem, blocks, state)
-            values, due = self._outputs(step, dense, _row(blocks, step.block))
-            return state, _with_row(ys, step.block, jnp.where(due, values, _row(ys, step.block)))
 
-        ys = jnp.zeros(blocks.shape[:2] + problem.y0.shape)
+            def write(index: Array, ys: Array) -> Array:
+                values, due = self._outputs(step, dense, _row(problem.ts, index))
+                return _with_row(ys, index, jnp.where(due, values, _row(ys, index)))
+
+            # Most steps pass one output or none, so only rows that some lane needs are visited.
+            rows = step.block * blocks.shape[1] + jnp.arange(blocks.shape[1])[:, None]
+            due = _falls_to(step, _row(blocks, step.block)) & (rows < len(ys))
+            first = jnp.min(jnp.where(due, rows, len(ys)))
+            stop = jnp.max(jnp.where(due, rows + 1, 0))
+            return state, lax.fori_loop(first, stop, write, ys)
+
+        ys = jnp.zeros((len(problem.ts), *problem.y0.shape))
         unfinished = lambda carry: carry[0].block < len(blocks)  # noqa: E731
         state, ys = lax.while_loop(unfinished, body, (_start(problem), ys))
         reached = jnp.where(state.status == Status.OK, 1.0, state.t)
         report = jnp.stack([state.status, reached, state.steps, state.rejected])
-        return ys.reshape(-1, *problem.y0.shape)[: len(problem.ts)], report
+        return ys, report
 
     def pullback(
         self, build: Callable[[Any], Problem], inputs: Any, cotangent: Float[Array, "times n lanes"]
@@ -190,11 +199,15 @@ class Stepper(NamedTuple):
         return after, _Step(t, jnp.where(accepted, t1, t), y, advanced, state.block), dense
 
     def _outputs(self, step: _Step, dense: Any, times: Array) -> tuple[Array, Array]:
-        """The dense output at a block of times, and which of them fall to this step."""
-        times = times[:, None]
-        due = (step.t1 > step.t0) & ((times > step.t0) | (step.t0 == 0)) & (times <= step.t1)
+        """The dense output at one time or a block of them, and which fall to this step."""
+        times = times[..., None, :]
+        due = _falls_to(step, times)
         interpolation = self.solver.interpolation_cls(t0=step.t0, t1=step.t1, **dense)
         return interpolation.evaluate(jnp.where(due, times, step.t0)), due
+
+
+def _falls_to(step: _Step, times: Array) -> Array:
+    return (step.t1 > step.t0) & ((times > step.t0) | (step.t0 == 0)) & (times <= step.t1)
 
 
 def _start(problem: Problem) -> _State:
