@@ -9,7 +9,6 @@ other tables as they are.
 import importlib
 import json
 import platform
-import re
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -19,6 +18,7 @@ from harness import TARGET, Row, quickest
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 RAW = DOCS.parent / "build" / "benchmarks"
+PYTHON = ".".join(platform.python_version_tuple()[:2])
 
 
 def table(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
@@ -77,13 +77,18 @@ def at_equal_error(works: dict[str, list[Row]]) -> str:
 
 def ode_tables(results: dict[str, list[Row]]) -> list[str]:
     works = {"one solve": results["one"], "2,048 values of eps": results["sweep"]}
-    work_precision(works)
+    plot = f"work-precision-{PYTHON}.png"
+    work_precision(works, DOCS / plot)
     steps = [
         [f"{row['stages']:,}", row["steps"], duration(each), f"{each / row['stages'] * 1e9:.0f} ns"]
         for row in results["steps"]
         for each in [row["seconds"] / row["steps"]]
     ]
-    return [at_equal_error(works), table(["Stages", "Steps", "A step", "A step, per stage"], steps)]
+    return [
+        at_equal_error(works),
+        f"![Time against achieved error, for one solve and for a sweep]({plot})",
+        table(["Stages", "Steps", "A step", "A step, per stage"], steps),
+    ]
 
 
 def fitting_tables(results: dict[str, list[Row]]) -> list[str]:
@@ -189,7 +194,7 @@ def jump_tables(results: list[Row]) -> list[str]:
     return [table(header, rows)]
 
 
-def work_precision(works: dict[str, list[Row]]) -> None:
+def work_precision(works: dict[str, list[Row]], path: Path) -> None:
     from matplotlib.figure import Figure
 
     from folljax.report._style import COLOURS, MARKERS, dress, new_panels
@@ -210,7 +215,7 @@ def work_precision(works: dict[str, list[Row]]) -> None:
         ncols=5,
         frameon=False,
     )
-    figure.savefig(DOCS / "work-precision.png", dpi=110)
+    figure.savefig(path, dpi=110)
 
 
 SECTIONS: dict[str, Callable[[Any], list[str]]] = {
@@ -222,24 +227,28 @@ SECTIONS: dict[str, Callable[[Any], list[str]]] = {
 }
 
 
+def with_section(page: str, section: str, text: str) -> str:
+    """Each version of Python has its own place on the page; a new one goes after the others."""
+    mark, end = f"<!-- {section} {PYTHON} -->\n", "<!-- end -->\n"
+    if mark not in page:
+        place = page.index(end, page.rindex(f"<!-- {section} ")) + len(end)
+        page = f"{page[:place]}\n{mark}{end}{page[place:]}"
+    before, _, rest = page.partition(mark)
+    return f"{before}{mark}{text}\n{rest[rest.index(end) :]}"
+
+
 def main(sections: list[str]) -> None:
     import jax
 
-    python = ".".join(platform.python_version_tuple()[:2])
     page = DOCS / "performance.md"
     RAW.mkdir(parents=True, exist_ok=True)
     for section in sections or SECTIONS:
         results = importlib.import_module(section).run()
-        (RAW / f"{section}-{python}.json").write_text(json.dumps(results, indent=1))
-        versions = f"Python {python}, jax {jax.__version__}, {jax.default_backend().upper()}:"
+        (RAW / f"{section}-{PYTHON}.json").write_text(json.dumps(results, indent=1))
+        versions = f"Python {PYTHON}, jax {jax.__version__}, {jax.default_backend().upper()}:"
         text = "\n\n".join([versions, *SECTIONS[section](results)])
         print(text, flush=True)
-        # Each version of Python has its own place on the page, if any.
-        mark = f"<!-- {section} {python} -->\n"
-        place = re.compile(re.escape(mark) + ".*?(?=<!-- end -->)", re.DOTALL)
-        page.write_text(
-            place.sub(lambda _, new=f"{mark}{text}\n": new, page.read_text("utf-8")), "utf-8"
-        )
+        page.write_text(with_section(page.read_text("utf-8"), section, text), "utf-8")
 
 
 if __name__ == "__main__":
