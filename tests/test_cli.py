@@ -1,17 +1,20 @@
 """The command line."""
 
+import inspect
 import json
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
+import typer
 
 import folljax as fj
-from folljax.cli import _demo, _fitting, _simulate, main
-from folljax.inference import _analysis
+from folljax.cli import _demo, _fitting, _simulate, _sweep, app, main
+from folljax.inference import _analysis, _fit
 from folljax.io._files import read_csv
 from folljax.io._results import load
 from folljax.io._study import Study
@@ -29,7 +32,7 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("FOLLJAX_TRACEBACK", raising=False)
     # The cache is a setting of the whole process, which other tests share.
-    for module in (_demo, _fitting, _simulate):
+    for module in (_demo, _fitting, _simulate, _sweep):
         monkeypatch.setattr(module, "use_compilation_cache", lambda: None)
 
     def run(*words):
@@ -164,6 +167,7 @@ def test_results_never_replace_others_unasked(run, monkeypatch, undrawn):
         as_json(run("fit", STUDY, "--json", "--starts", 2, *FIT_ONLY)) for _ in range(2)
     )
     assert (first["out"], second["out"]) == ("folljax-fit", "folljax-fit-2")
+    assert not load("folljax-fit", analysis=True).failures
     assert first["parameters"] == second["parameters"] == load("folljax-fit").estimates
     assert run("fit", STUDY, "--out", "folljax-fit", "--overwrite", "--seed", 3, *FIT_ONLY)[0] == 0
     assert load("folljax-fit").seed == 3
@@ -172,6 +176,66 @@ def test_results_never_replace_others_unasked(run, monkeypatch, undrawn):
     status, _, err = run("fit", STUDY, "--out", "folljax-fit")
     assert status == 2
     assert "--overwrite" in err
+
+
+@pytest.mark.parametrize(("error", "expected"), [(KeyboardInterrupt, 130), (MemoryError, 1)])
+def test_a_fit_is_on_disk_before_its_analyses_start(run, monkeypatch, error, expected):
+    fit = load(FORMATS / "result-1")
+
+    def stop(*_, **__):
+        assert load("r").estimates == fit.estimates
+        raise error
+
+    monkeypatch.setattr(Study, "fit", lambda *_, **__: fit)
+    monkeypatch.setattr(_analysis, "analyse", stop)
+    status, out, err = run("fit", STUDY, "--out", "r", "--json")
+    assert (status, out) == (expected, "")
+    assert "The fit is kept in r," in err
+    kept = load("r", analysis=True)
+    assert kept.fit.estimates == fit.estimates
+    assert "stopped after the fit" in kept.warnings[0]
+
+
+def test_a_fit_resumes_from_its_checkpoint(run, monkeypatch, undrawn):
+    words = ("fit", STUDY, "--starts", 20, "--checkpoint", "c", "--json", *FIT_ONLY)
+    first = as_json(run(*words))
+    assert first["nll"] == pytest.approx(load(FORMATS / "result-1").nll)
+    max(Path("c").glob("*.npz")).unlink()
+    search = Mock(wraps=_fit.fisher_scoring)
+    monkeypatch.setattr(_fit, "fisher_scoring", search)
+    assert as_json(run(*words)) == first | {"out": "folljax-fit-2"}
+    assert [len(call.args[1]) for call in search.call_args_list] == [4]
+    assert load("folljax-fit-2").starts == load("folljax-fit").starts
+    status, _, err = run(*words, "--seed", 1)
+    assert status == 2
+    assert "different inputs" in err
+
+
+def test_a_sweep_keeps_a_checkpoint_and_says_what_it_used(run):
+    Path("s.toml").write_text(LINEAR.format("limit").replace("x0", "eps = 0.5\nx0"))
+    words = ("sweep", "s.toml", "--checkpoint", "c", "--vary")
+    status, out, _ = run(*words, "f0=1,2")
+    assert status == 0
+    assert "its count times eps" in out
+    assert list(Path("c").glob("*.npz"))
+    pools = np.array(read_csv("folljax-sweep/members.csv")["final_quiescent"], float)
+    np.testing.assert_allclose(pools, 100 * np.exp([-1, -2]), rtol=1e-5)
+    assert "different inputs" in run(*words, "f0=1,3")[2]
+
+
+def test_every_command_that_reads_a_table_has_all_the_readers_options():
+    options = set(list(inspect.signature(fj.read_counts).parameters)[1:])
+    for name in ("check", "fit", "init", "export"):
+        flags = typer.main.get_command(app).commands[name].params
+        panel = {p.name for p in flags if p.rich_help_panel == "Reading the table"}
+        assert panel == options
+
+
+def test_sbml_refuses_the_options_of_a_fit(run):
+    for option in (("--noise", "normal"), ("--per-group", "f0")):
+        status, _, err = run("export", STUDY, "--out", "m.xml", *option)
+        assert status == 2
+        assert f"{option[0]} is for PEtab" in err
 
 
 def test_a_fit_on_a_dask_scheduler_equals_a_local_one(run, undrawn):
@@ -193,7 +257,7 @@ def test_init_keeps_the_table_options_and_an_existing_file(run):
 
 
 def test_simulate_writes_trajectories_and_a_plot(run):
-    result = as_json(run("simulate", STUDY, "--group", "-/-", "--json"))
+    result = as_json(run("simulate", STUDY, "--for-group", "-/-", "--json"))
     assert "trajectories.png" in result["files"]
     pool = np.array(read_csv("folljax-simulation/trajectories.csv")["quiescent"], float)
     linear = 3000 * np.exp(-0.02 * np.array([0, 40, 140])) * [1, 1, 0.7]
@@ -232,6 +296,14 @@ def test_simulate_samples_a_stochastic_study(run):
         (["check", "absent.csv"], "absent.csv"),
         (["simulate", TABLE], "folljax init"),
         (["demo", "--seed", "-1"], "--seed"),
+        (["check", STUDY], "is a study file"),
+        (["fit", TABLE, "--overwrite"], "--overwrite needs --out"),
+        (["fit", TABLE, "--out", "r", "--checkpoint", "r/c"], "separate folders"),
+        (["simulate", STUDY, "--seed", "1"], "--seed is for"),
+        (["sweep", STUDY, "--vary", "f0=1,2", "--out", "c/r", "--checkpoint", "c"], "separate"),
+        (["sweep", STUDY, "--vary", "f0=1,2", "--vary", "ages=20,30"], "'ages'"),
+        (["sweep", STUDY, "--vary", "paired=1,2"], "'paired'"),
+        (["sweep", STUDY, "--vary", "f0=1:2:1"], "COUNT must be"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(run, words, message):

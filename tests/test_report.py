@@ -6,6 +6,7 @@ import json
 import re
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -21,7 +22,10 @@ from folljax.inference._findings import number
 from folljax.inference._planning import Plan
 from folljax.inference._sensitivity import Sensitivity
 from folljax.report._diagnostics import plot_profile, plot_residuals, plot_starts
-from folljax.report._page import write_report
+from folljax.report._page import _repeat, write_report
+from folljax.report._sweep_plot import sweep_figure
+from folljax.simulate._sample import Paths
+from folljax.simulate._sweep import Sweep
 
 FORMATS = Path(__file__).parent / "formats"
 HOSTILE = {
@@ -125,6 +129,14 @@ def test_the_page_holds_what_repeats_the_fit(analysis, page, tmp_path):
     assert again.estimates == pytest.approx(analysis.fit.estimates, rel=1e-4)
 
 
+def test_the_page_repeats_the_options_too(analysis, page):
+    assert "--no-" not in page.listings["command"]
+    bare = Analysis(analysis.fit)
+    assert _repeat(bare, None)["command"] == "folljax fit study.toml --no-profiles --no-tests"
+    large = dataclasses.replace(analysis, threshold=1234567.0)
+    assert _repeat(large, None)["command"].endswith("--threshold 1234567")
+
+
 def test_user_text_stays_text(page, tmp_path):
     text = (FORMATS / "analysis-1/result.json").read_text()
     for plain, hostile in HOSTILE.items():
@@ -222,7 +234,14 @@ def test_plots_draw_on_the_axes_given(analysis):
     pearson = (fit.counts.count - fit.fitted) / np.sqrt(fit.fitted)
     np.testing.assert_allclose(np.sort(heights), np.sort(pearson))
 
-    assert plot_profile(analysis.profiles, "K10", ax=profile) is profile
+    one = plot_residuals(fit, ax=Figure().subplots(), stages="primary", groups="-/-")
+    rows = (fit.counts.stage == "primary") & (fit.counts.group == "-/-")
+    np.testing.assert_allclose(one.lines[0].get_ydata(), pearson[rows])
+    assert one.lines[0].get_color() == alone.lines[0].get_color()
+    with pytest.raises(ValueError, match="no group was named"):
+        plot_residuals(fit, groups=[])
+
+    assert plot_profile(analysis.profiles, parameters="K10", ax=profile) is profile
     shade = profile.patches[0].get_bbox()
     assert (shade.x0, shade.x1) == pytest.approx(analysis.profiles.intervals["K10"])
     with pytest.raises(ValueError, match="ax must be 4 axes"):
@@ -233,6 +252,42 @@ def test_plots_draw_on_the_axes_given(analysis):
         plot_starts(dataclasses.replace(fit, starts=(fit.starts[0], failed)), ax=starts) is starts
     )
     assert [text.get_text() for text in starts.get_legend().texts] == ["best optimum", "failed"]
+
+
+def made_up_sweep(**values):
+    ts = np.linspace(0, 1, 5)
+    pool = np.outer(np.arange(1, 10), 1 + ts)
+    ok = np.arange(9) != 8
+    return Sweep(ts, pool, pool[..., None], pool, pool, ok, values, None, ("one",), ())
+
+
+def test_a_sweeps_legend_is_beside_its_curves_and_tells_them_apart():
+    figure = sweep_figure(made_up_sweep(K10=1000.0 + np.arange(9), f0=np.ones(9)), "day", 0.5)
+    figure.draw_without_rendering()
+    pool, growing = figure.axes
+    box = growing.get_legend().get_window_extent()
+    assert growing.bbox.x1 <= box.x0 < box.x1 <= figure.bbox.x1
+    labels = [text.get_text() for text in growing.get_legend().texts]
+    assert labels == [*(f"100{i}, 1" for i in range(8)), "1008, 1 (failed)"]
+    assert (pool.get_ylabel(), pool.lines[0].get_ydata()[0]) == ("Follicles", 2)
+    pool = sweep_figure(made_up_sweep(eps=np.ones(9)), "", 0.5).axes[0]
+    assert (pool.get_ylabel(), pool.lines[0].get_ydata()[0]) == ("Follicles times eps", 1)
+
+
+def test_a_pool_is_called_follicles_only_if_it_is_their_count():
+    ts, pool, growing = np.arange(2.0), np.array([[1.0, 0.5]]), np.ones((1, 2, 1))
+    paths = Paths(ts, pool, growing, np.ones(1, bool), np.array(0.01), None, ("one",))
+    ax = fj.plot_solution(paths, ax=Figure().subplots())
+    assert (ax.get_ylabel(), *ax.lines[0].get_ydata()) == ("Follicles", 100, 50)
+    # As in a summary of paths, whose edges are a histogram's and not those of cells.
+    means = SimpleNamespace(ts=ts, quiescent=pool[0], growing=growing[0], edges=ts, stages=["one"])
+    ax, stages = fj.plot_solution(means, ax=Figure().subplots(2))
+    assert (ax.get_ylabel(), *ax.lines[0].get_ydata()) == ("Follicles times eps", 1, 0.5)
+    assert stages.get_xlabel() == "Age"
+    with pytest.raises(ValueError, match=r"sampled at 0\.01"):
+        fj.plot_solution(paths, eps=1)
+    with pytest.raises(ValueError, match="not a sweep"):
+        fj.plot_solution(made_up_sweep(f0=np.ones(9)))
 
 
 @pytest.mark.slow

@@ -1,13 +1,15 @@
 """`folljax check`: show how a table is read. This command does not load JAX."""
 
-import json as json_format
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import _table_options as flags
+from ._output import printable, say_json
+from ._study_options import is_study
+from ._table_options import Table, reads_table
 
 if TYPE_CHECKING:
     from ..inference._counts import Counts
@@ -15,31 +17,20 @@ if TYPE_CHECKING:
 _MOST_GROUPS = 20
 
 
+@reads_table
 def check(
-    table: Annotated[Path, typer.Argument(help="CSV, TSV, space-padded text or xlsx file.")],
-    sheet: flags.Sheet = None,
-    age: flags.Age = None,
-    stage: flags.Stage = None,
-    count: flags.Count = None,
-    stages: flags.Stages = None,
-    group: flags.Group = None,
-    animal: flags.Animal = None,
-    n: flags.N = None,
-    sd: flags.Sd = None,
-    sem: flags.Sem = None,
-    spread: flags.Spread = None,
-    unit: flags.Unit = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    table: Table,
     json: Annotated[bool, typer.Option("--json", help="Print every observation as JSON.")] = False,
+    **reading: Any,
 ) -> None:
     """Show how a table of counts is read, and what is ignored."""
-    options = flags.reader_options(locals())
+    if is_study(Path(table)):
+        raise ValueError(f"{table} is a study file; check the table that it names under [data]")
     from ..io._tables import read_counts
 
-    counts = read_counts(table, **options)
+    counts = read_counts(table, **reading)
     if json:
-        typer.echo(json_format.dumps(_as_json(counts), allow_nan=False))
+        say_json(_as_json(counts))
     else:
         _show(counts)
 
@@ -58,13 +49,12 @@ def _as_json(counts: "Counts") -> dict[str, Any]:
 def _show(counts: "Counts") -> None:
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Table as Grid
 
     console = Console(markup=False, emoji=False, highlight=False)
 
     def safe(text: str) -> str:
-        shown = "".join(c if c.isprintable() else "?" for c in text)
-        return shown.encode(console.encoding, "replace").decode(console.encoding)
+        return printable(text, sys.stdout)
 
     def span(values: Any) -> str:
         low, high = (f"{value:.8g}" for value in (values.min(), values.max()))
@@ -76,7 +66,7 @@ def _show(counts: "Counts") -> None:
     summary += ", as means over several animals" if (counts.n > 1).any() else ""
     console.print(safe(f"{counts.source}: {summary}."), soft_wrap=True)
 
-    table = Table(box=box.SIMPLE_HEAD)
+    table = Grid(box=box.SIMPLE_HEAD)
     for name in ["Group"] * grouped + ["Stage"]:
         table.add_column(name, overflow="fold")
     ages = f"Ages ({counts.unit}s)" if counts.unit else "Ages"

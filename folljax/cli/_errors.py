@@ -9,7 +9,7 @@ from typing import Any
 
 import typer
 
-from ._output import printable
+from ._output import tell
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
@@ -24,7 +24,7 @@ def run_guarded(command: Callable[[], Any]) -> int:
     """Run `command`. Set FOLLJAX_TRACEBACK=1 to see where an error came from."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             warnings.filterwarnings("ignore", ".*persistent compilation cache")
             status = command()
@@ -41,7 +41,7 @@ def run_guarded(command: Callable[[], Any]) -> int:
         if os.environ.get("FOLLJAX_TRACEBACK"):
             raise
         message, status = _explain(error)
-        _tell(f"Error: {message}")
+        tell(f"Error: {message}")
         return status
 
 
@@ -66,7 +66,3 @@ def _explain(error: Any) -> tuple[str, int]:
         return str(error), FAILED
     first = next(iter(str(error).splitlines()), "")
     return f"unexpected {type(error).__name__}: {first} (FOLLJAX_TRACEBACK=1 shows where)", FAILED
-
-
-def _tell(message: str) -> None:
-    print(printable(" ".join(message.split("\n")), sys.stderr), file=sys.stderr)

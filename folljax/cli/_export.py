@@ -1,19 +1,19 @@
 """`folljax export`: write a model as SBML, or a study as a PEtab problem."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import _table_options as flags
 from ._output import Overwrite, say, say_list
 from ._study_options import PerGroup, study_from
+from ._table_options import reads_table
 
 if TYPE_CHECKING:
     from ..inference._result import Fit
 
 
+@reads_table
 def export(
     source: Annotated[
         Path,
@@ -39,29 +39,21 @@ def export(
     ] = None,
     per_group: PerGroup = None,
     overwrite: Overwrite = False,
-    sheet: flags.Sheet = None,
-    age: flags.Age = None,
-    stage: flags.Stage = None,
-    count: flags.Count = None,
-    stages: flags.Stages = None,
-    group: flags.Group = None,
-    animal: flags.Animal = None,
-    n: flags.N = None,
-    sd: flags.Sd = None,
-    sem: flags.Sem = None,
-    spread: flags.Spread = None,
-    unit: flags.Unit = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    **reading: Any,
 ) -> None:
     """Write a model as SBML, or a study as a PEtab problem, for COPASI or pyPESTO."""
-    arguments = dict(locals())
     from ..io import _export
     from ..io._study import Study
 
     chosen: Any = _export.format_of(out, format)
     saved = source.is_dir() or source.suffix.lower() == ".json"
-    subject = _saved_fit(source, arguments) if saved else study_from(source, arguments)
+    fitting = [flag for flag, given in (("noise", noise), ("per-group", per_group)) if given]
+    if chosen == "sbml" and fitting:
+        raise ValueError(f"--{fitting[0]} is for PEtab; SBML holds a model, and not how to fit it")
+    if saved:
+        subject = _saved_fit(source, [*fitting, *reading])
+    else:
+        subject = study_from(source, reading, per_group, noise=noise)
     _export.export(subject, out, format=chosen, group=for_group, overwrite=overwrite)
 
     values = "the fit's estimates" if saved else "the study's starting values, not estimates"
@@ -76,7 +68,7 @@ def export(
         say_list("Assumptions", subject.assumptions)
 
 
-def _saved_fit(path: Path, arguments: Mapping[str, Any]) -> "Fit":
+def _saved_fit(path: Path, flags: list[str]) -> "Fit":
     from ..inference._result import Fit
     from ..io._results import load
 
@@ -84,8 +76,6 @@ def _saved_fit(path: Path, arguments: Mapping[str, Any]) -> "Fit":
     study = (path if path.is_dir() else path.parent) / "study.toml"
     if not isinstance(result, Fit):
         raise ValueError(f"{path} is not a fit; export its study file instead, such as {study}")
-    for name in ("noise", "per_group", *flags.NAMES):
-        if arguments[name] not in (None, []):
-            flag = "--" + name.replace("_", "-")
-            raise ValueError(f"{flag} cannot change a finished fit; export {study} instead")
+    if flags:
+        raise ValueError(f"--{flags[0]} cannot change a finished fit; export {study} instead")
     return result

@@ -1,15 +1,15 @@
 """`folljax fit`: estimate parameters from a table or a study file."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from . import _table_options as flags
 from ._cluster import Checkpoint, Scheduler
 from ._fitting import run_fit
 from ._output import Json, Out, Overwrite, check_out
 from ._study_options import Noise, PerGroup, Seed, Starts, study_from
+from ._table_options import reads_table
 
 Threshold = Annotated[
     float | None,
@@ -31,6 +31,7 @@ Posterior = Annotated[
 ]
 
 
+@reads_table
 def fit(
     source: Annotated[
         Path, typer.Argument(metavar="TABLE|STUDY.toml", help="A table of counts, or a study file.")
@@ -48,28 +49,14 @@ def fit(
     json: Json = False,
     scheduler: Scheduler = None,
     checkpoint: Checkpoint = None,
-    sheet: flags.Sheet = None,
-    age: flags.Age = None,
-    stage: flags.Stage = None,
-    count: flags.Count = None,
-    stages: flags.Stages = None,
-    group: flags.Group = None,
-    animal: flags.Animal = None,
-    n: flags.N = None,
-    sd: flags.Sd = None,
-    sem: flags.Sem = None,
-    spread: flags.Spread = None,
-    unit: flags.Unit = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
+    **reading: Any,
 ) -> None:
     """Fit a model to counts, find intervals, test the feedback, and write a report."""
-    arguments = dict(locals())
     if threshold is not None and no_profiles and not posterior:
         raise ValueError("--threshold needs the profiles or --posterior; leave out --no-profiles")
-    check_out(out, overwrite)
+    check_out(out, overwrite, checkpoint)
     run_fit(
-        study_from(source, arguments),
+        study_from(source, reading, per_group, noise=noise, starts=starts, seed=seed),
         out=out,
         stem="folljax-fit",
         overwrite=overwrite,

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from ._cache import use_compilation_cache
 from ._cluster import dask_client
-from ._output import out_folder, say, say_json, say_list, say_table
+from ._output import out_folder, say, say_json, say_list, say_table, tell
 
 if TYPE_CHECKING:
     from ..inference._analysis import Analysis
     from ..io._study import Study
+
+_UNFINISHED = "The run was stopped after the fit, so this result has no intervals, tests or report."
 
 
 def run_fit(
@@ -30,7 +32,7 @@ def run_fit(
 
     `truth` holds the values behind synthetic counts, and `choices` are options of `analyse`.
     """
-    from ..inference._analysis import analyse, check_choices
+    from ..inference._analysis import Analysis, analyse, check_choices
     from ..report._words import on_study
 
     check_choices(choices.get("posterior", False), choices.get("threshold"))
@@ -40,13 +42,19 @@ def run_fit(
     use_compilation_cache()
     with dask_client(scheduler) as client:
         fit = study.fit(client=client, checkpoint=checkpoint)
-        if not json and any(choices.get(name, True) for name in ("profiles", "tests")):
-            say("Finding intervals and running tests. --no-profiles and --no-tests skip them.")
-        analysis = analyse(fit, client=client, checkpoint=checkpoint, **choices)
+        # Saved now and not on the way out, as a crash or a kill leaves no time to save.
+        folder = out_folder(out, stem)
+        _save(Analysis(fit, failures=(_UNFINISHED,)), study, truth, {}, folder, overwrite=overwrite)
+        try:
+            if not json:
+                say(f"The fit is saved in {folder}. Analysing it and writing the report.")
+            analysis = analyse(fit, client=client, checkpoint=checkpoint, **choices)
+            analysis, files = _drawn(analysis, study, truth)
+        except BaseException:
+            tell(f"The fit is kept in {folder}, without intervals, tests or report.")
+            raise
 
-    analysis, files = _drawn(analysis, study, truth)
-    folder = out_folder(out, stem)
-    _save(analysis, study, truth, files, folder, overwrite)
+    _save(analysis, study, truth, files, folder, overwrite=True)
     if json:
         say_json(_as_json(analysis, assumptions, folder) | ({"truth": truth} if truth else {}))
     else:
@@ -60,7 +68,7 @@ def run_fit(
 def _introduce(study: "Study", assumptions: list[str]) -> None:
     from ..report._words import on_data
 
-    say(f"{study.counts.source}: {on_data(study)}")
+    say(f"{study.counts.source}: {on_data(study.counts)}")
     say_list("Reading the table", study.counts.notes)
     say_list("Assumptions", assumptions)
     say()
@@ -92,6 +100,7 @@ def _save(
     truth: dict[str, float],
     files: dict[str, bytes],
     folder: Path,
+    *,
     overwrite: bool,
 ) -> None:
     from ..io._results import saving

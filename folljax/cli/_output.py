@@ -20,19 +20,27 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
-def check_out(out: Path | None, overwrite: bool) -> None:
+def check_out(out: Path | None, overwrite: bool, checkpoint: Path | None = None) -> None:
     """Refuse, before the work, a folder that could not be written after it."""
-    from ..io._files import require_free
+    from .._atomic import require_free
 
+    if out is None and overwrite:
+        raise ValueError("--overwrite needs --out, to name the folder that it may replace")
+    target = (out or Path()).expanduser().resolve()
     if out is not None:
-        if out.exists() and not out.is_dir():
+        if target.exists() and not target.is_dir():
             raise NotADirectoryError(f"{out} is a file; give --out the name of a folder")
+        kept = checkpoint and checkpoint.expanduser().resolve()
+        if kept and (kept.is_relative_to(target) or target.is_relative_to(kept)):
+            raise ValueError(
+                f"--checkpoint {checkpoint} and --out {out} must be separate folders, with neither "
+                "inside the other"
+            )
         require_free(out, overwrite=overwrite)
         if overwrite:
             from ..io._results import require_replaceable
 
             require_replaceable(out)
-    target = (out or Path()).absolute()
     existing = next(folder for folder in (target, *target.parents) if folder.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise PermissionError(f"cannot write in {existing}; choose another folder with --out")
@@ -41,7 +49,7 @@ def check_out(out: Path | None, overwrite: bool) -> None:
 def out_folder(out: Path | None, stem: str) -> Path:
     """`out`, or the first free name of `stem`, `stem-2` and so on. Ask just before saving."""
     names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    return out or next(Path(name) for name in names if not os.path.lexists(name))
+    return (out or next(Path(name) for name in names if not os.path.lexists(name))).expanduser()
 
 
 def printable(text: str, stream: TextIO) -> str:
@@ -59,6 +67,11 @@ def say(text: str = "", *, bullet: str = "") -> None:
         lines = textwrap.wrap(text, max(width, 20), break_long_words=False, break_on_hyphens=False)
         text = ("\n" + " " * len(bullet)).join(lines)
     print(bullet + text, flush=True)
+
+
+def tell(message: str) -> None:
+    """Print one line on standard error."""
+    print(printable(message.replace("\n", " "), sys.stderr), file=sys.stderr, flush=True)
 
 
 def say_list(heading: str, sentences: Iterable[str]) -> None:

@@ -1,13 +1,12 @@
 """`folljax reproduce`: the paper's figures, and a table of its claims."""
 
-import sys
 from collections import Counter
 from typing import Annotated
 
 import typer
 
 from ._cache import use_compilation_cache
-from ._output import Json, Out, Overwrite, check_out, out_folder, say, say_json, say_table
+from ._output import Json, Out, Overwrite, check_out, out_folder, say, say_json, say_table, tell
 
 
 def reproduce(
@@ -25,7 +24,7 @@ def reproduce(
 
     folder = out_folder(out, "folljax-paper")
     hint = "" if quick else " at the paper's sizes, which takes minutes (--quick is shorter)"
-    print(f"Computing ten figures{hint}.", file=sys.stderr, flush=True)
+    tell(f"Computing ten figures{hint}.")
     claims = paper.reproduce(folder, quick=quick, overwrite=overwrite)
     if json:
         say_json({"out": str(folder), "quick": quick, "claims": [vars(claim) for claim in claims]})

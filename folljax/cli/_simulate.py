@@ -1,19 +1,19 @@
 """`folljax simulate`: write a study's trajectories and a plot of them."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ._cache import use_compilation_cache
 from ._output import Json, Out, Overwrite, check_out, out_folder, say, say_json
-from ._study_options import Seed
+from ._study_options import Seed, StudyFile, say_values_used
 
 
 def simulate(
-    source: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.")],
+    source: StudyFile,
     group: Annotated[
-        str | None, typer.Option("--group", metavar="NAME", help="Use this group's fixed values.")
+        str | None,
+        typer.Option("--for-group", metavar="NAME", help="Use this group's fixed values."),
     ] = None,
     seed: Seed = None,
     out: Out = None,
@@ -25,7 +25,11 @@ def simulate(
     from ..io._study import Study
 
     study = Study.read(source).replace(seed=seed)
-    unit = study._unit
+    model, unit = study._spec.model, study._unit
+    if seed is not None and model.method != "stochastic":
+        raise ValueError(
+            f'--seed is for the method "stochastic", but {source} has "{model.method}"'
+        )
     use_compilation_cache()
     result = study.simulate(group=group)
 
@@ -40,11 +44,9 @@ def simulate(
     if json:
         say_json({"out": str(folder), "files": sorted(file.name for file in folder.iterdir())})
         return
-    model = study._spec.model
     ages = f"{float(result.ts.min()):g} to {float(result.ts.max()):g} {unit}".rstrip()
     say(f"Simulated {source} ({model.type}, {model.method}) at ages {ages}{'s' * bool(unit)}.")
-    if study._spec.fit.free:
-        say("Free parameters took their values under [model], which are not estimates.")
-    if study._own_groups and not group:
-        say(f"Values fixed for {', '.join(study._own_groups)} alone are used only with --group.")
+    say_values_used(study, group)
+    if model.method == "stochastic":
+        say(f"trajectories.csv has the mean of {len(result.ok):,} paths, and arrays.nc each path.")
     say(f"Saved in {folder}: trajectories.png, trajectories.csv and arrays.nc.")

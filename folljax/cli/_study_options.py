@@ -1,12 +1,12 @@
 """The options that turn a table or a study file into the study that a command runs."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._table_options import reader_options
+from ._output import say
 
 if TYPE_CHECKING:
     from ..io._study import Study
@@ -25,6 +25,7 @@ PerGroup = Annotated[
         "--per-group", metavar="NAME", help="Estimate this for each group. Can be repeated."
     ),
 ]
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file.")]
 Starts = Annotated[
     int | None, typer.Option("--starts", metavar="N", help="Searches to run; 16 by default.")
 ]
@@ -34,18 +35,32 @@ Seed = Annotated[
 ]
 
 
-def study_from(path: Path, arguments: Mapping[str, Any]) -> "Study":
+def is_study(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def study_from(
+    path: Path, reading: Mapping[str, Any], per_group: list[str] | None, **settings: Any
+) -> "Study":
     """The study in a TOML file, or a table's default one, with a command's options applied."""
     from ..io._study import Study
 
-    options = reader_options(arguments)
-    if path.suffix.lower() != ".toml":
-        study = Study.from_table(path, **options)
-    elif options:
-        name = next(iter(options))
+    if not is_study(path):
+        study = Study.from_table(path, **reading)
+    elif reading:
+        name = next(iter(reading))
         raise ValueError(f"--{name} is for a table; in {path}, set {name} under [data]")
     else:
         study = Study.read(path)
-    per_group = [n.strip() for flag in arguments.get("per_group") or [] for n in flag.split(",")]
-    settings = {name: arguments.get(name) for name in ("noise", "starts", "seed")}
-    return study.replace(per_group=per_group, **settings)
+    names = [name.strip() for flag in per_group or [] for name in flag.split(",")]
+    return study.replace(per_group=names, **settings)
+
+
+def say_values_used(study: "Study", group: str | None = None, varied: Collection[str] = ()) -> None:
+    """Say what a reader of simulated numbers might take for granted, and be wrong."""
+    if set(study._spec.fit.free) - {*varied, "size", "sigma"}:
+        say("Free parameters took their values under [model], which are not estimates.")
+    if study._own_groups and not group:
+        say(f"The values fixed for {', '.join(study._own_groups)} alone were not used.")
+    if "eps" in varied or study._model_of(group).eps != 1:
+        say("In the CSV and netCDF files, the pool (`quiescent`) is its count times eps.")

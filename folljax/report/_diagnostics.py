@@ -1,5 +1,6 @@
 """Plots that show how far a fit can be trusted: residuals, profiles and starts."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,23 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from ..inference._profile import Profile, Profiles
 from ..inference._result import SAME_OPTIMUM, Fit
 from ..inference._tabular import check_fit, percent
-from ._style import (
-    COLOURS,
-    MARKERS,
-    age_label,
-    axes_for,
-    chosen,
-    dress,
-    legend,
-    plain_ticks,
-    returned,
-)
+from ._panels import Names, panels_for
+from ._style import COLOURS, age_label, axes_for, chosen, dress, legend, plain_ticks, returned
 
 _GUIDE: dict[str, Any] = {"color": "0.45", "lw": 0.8, "zorder": 1}
 
 
 def plot_residuals(
-    fit: Fit, *, ax: Axes | Sequence[Axes] | None = None, stages: str | Sequence[str] | None = None
+    fit: Fit, *, ax: Axes | Sequence[Axes] | None = None, stages: Names = None, groups: Names = None
 ) -> Any:
     """Plot the residuals, whose variance is about 1 if the model is right, against age.
 
@@ -34,44 +26,32 @@ def plot_residuals(
     """
     check_fit(fit)
     counts, residuals = fit.counts, fit.residuals
-    labels = chosen("stage", counts.stages, stages)
-    axes = axes_for(ax, len(labels))
-    panels = [labels] if len(axes) == 1 else [[label] for label in labels]
-    for panel, shown in zip(axes, panels, strict=True):
-        entries = []
-        for s, stage in enumerate(shown):
-            for g, group in enumerate(counts.groups):
-                rows = (counts.stage == stage) & (counts.group == group)
-                colour = COLOURS[(s if len(shown) > 1 else g) % len(COLOURS)]
-                style = {"color": colour, "ms": 4.5, "alpha": 0.7, "mew": 0}
-                marker = MARKERS[g % len(MARKERS)]
-                (dots,) = panel.plot(counts.age[rows], residuals[rows], marker, **style)
-                if name := ", ".join(filter(None, [stage * (len(shown) > 1), group])):
-                    entries.append((dots, name))
+    panels = panels_for(counts, ax, stages, groups)
+    for panel, title, series in panels:
+        entries = [(each.dots(panel, counts.age, residuals), each.name) for each in series]
         for height in (-2, 0, 2):
             panel.axhline(height, ls=":" if height else "-", **_GUIDE)
         reach = max(3.0, *np.abs(panel.get_ylim()))
         # A legend's markers would pass for residuals, so it gets a strip of its own above them.
-        keyed = bool(entries) and panel is axes[0]
-        panel.set_ylim(-reach, reach * (1.45 if keyed else 1))
-        dress(panel, age_label(counts.unit), "Scaled residual", shown[0] * (len(shown) == 1))
+        keyed = bool(series[0].name) and panel is panels[0].ax
+        columns = min(max(40 // (max(len(each.name) for each in series) + 6), 1), 4)
+        lines = min(math.ceil(len(series) / columns), 4) * keyed
+        panel.set_ylim(-reach, reach * (1 + 0.45 * lines))
+        dress(panel, age_label(counts.unit), "Scaled residual", title)
         if keyed:
-            legend(panel, entries, loc="upper right", ncols=4, frameon=True)
-    return returned(axes)
+            legend(panel, entries, loc="upper right", ncols=columns, frameon=True)
+    return returned([panel.ax for panel in panels])
 
 
 def plot_profile(
-    profiles: Profiles,
-    parameters: str | Sequence[str] | None = None,
-    *,
-    ax: Axes | Sequence[Axes] | None = None,
+    profiles: Profiles, *, ax: Axes | Sequence[Axes] | None = None, parameters: Names = None
 ) -> Any:
     """Plot profile likelihoods, with the interval shaded and any failed points as crosses.
 
     Args:
         profiles: The result of `profile`.
-        parameters: Which to show; all by default.
-        ax: One axes for each. By default, those of a new figure.
+        ax: One axes for each parameter. By default, those of a new figure.
+        parameters: Those to show; by default all.
 
     Returns:
         The axes, or an array of them if there are several.
@@ -116,7 +96,7 @@ def plot_starts(fit: Fit, *, ax: Axes | None = None) -> Axes:
     plain_ticks(panel.yaxis)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     dress(panel, "Starts, best first", "nll above the best")
-    legend(panel, entries)
+    legend(panel, entries, frameon=True)
     return panel
 
 

@@ -4,6 +4,7 @@ import base64
 import dataclasses
 import functools
 import io
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,13 +14,15 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._atomic import PathLike, require_free, write_file
 from ..inference._analysis import Analysis, analyse
 from ..inference._findings import number, p_value, span
 from ..inference._result import SAME_OPTIMUM, Fit
 from ..inference._tabular import percent
-from ..io._files import PathLike, csv_text, require_free, write_file
+from ..io._files import csv_text
 from ..io._results import study_tables, versions
 from ..io._study import Study
+from ..io._tables import own_table
 from ..io._template import study_text
 from ..io._units import units_of
 from ._diagnostics import plot_profile, plot_residuals, plot_starts
@@ -30,6 +33,8 @@ Rows = list[list[str]]
 
 # The browser draws the text, so that it can be in any script; the salt makes pages repeatable.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "folljax"}
+# A browser would end a line at the minus of 6.26e-4.
+_POWER = re.compile(r"(\d(?:\.\d+)?e-\d+)")
 _MOST_OVERLAID = 3
 _WIDE, _HALF, _THIRD = (5.8, 3.7), (4.6, 3.3), (3.2, 2.4)
 
@@ -71,15 +76,17 @@ def page(
     )
     template = Path(__file__).with_name("page.html").read_text("utf-8")
     text = environment.from_string(template).render(
+        split_at_numbers=_POWER.split,
         analysis=analysis,
         fit=fit,
         name="synthetic counts" if synthetic else Path(fit.counts.source).name,
-        data=on_data(fit),
+        data=on_data(fit.counts),
         cautions=analysis._cautions,
         assumptions=[*(on_study(study) if study else ()), *on_likelihood(fit)],
         band_level=bands and percent(bands.level),
         summaries=bool(np.isfinite(fit.counts.sd).any()),
         open_ends=profiles and any(None in ends for ends in profiles.intervals.values()),
+        lost_ends=profiles and any("failed" in c.reasons for c in profiles.curves.values()),
         reached=sum(start.nll < fit.nll + SAME_OPTIMUM for start in fit.starts),
         estimates=_estimates(analysis, truth or {}),
         tests=_tests(analysis),
@@ -184,7 +191,7 @@ def _figures(analysis: Analysis) -> dict[str, list[tuple[str, str]]]:
                 for s in stages
             ],
             "profiles": [
-                (f"Profile of {name}", _picture(_THIRD, plot_profile, profiles, name))
+                (f"Profile of {name}", _picture(_THIRD, plot_profile, profiles, parameters=name))
                 for name in (profiles.curves if profiles else ())
             ],
             "starts": [("The starts in order", _picture((_WIDE[0], 2.6), plot_starts, fit))],
@@ -215,17 +222,18 @@ def _repeat(analysis: Analysis, study: Study | None) -> dict[str, str]:
         tables = study_tables(analysis, study)
     except ValueError as error:
         return {"obstacle": str(error)}
-    data = {"file": "counts.csv"} | ({"unit": counts.unit} if counts.unit else {})
+    columns, data = own_table(counts, "counts.csv")
+    # A part that failed is absent too, but was not skipped.
+    whole = not analysis.failures
     flags = {
-        " --no-profiles": analysis.profiles is None and not analysis.failures,
+        " --no-profiles": whole and analysis.profiles is None,
+        " --no-tests": whole and not (analysis.feedback or analysis.sharing),
         " --posterior": analysis.posterior is not None,
-        f" --threshold {analysis.threshold or 0:g}": analysis.threshold is not None,
+        f" --threshold {analysis.threshold or 0:.15g}": analysis.threshold is not None,
     }
-    columns = [field.name for field in dataclasses.fields(counts)]
-    columns = columns[: columns.index("place")]
     return {
         "obstacle": "",
         "command": "folljax fit study.toml" + "".join(flag for flag, on in flags.items() if on),
         "study": study_text(tables | {"data": data}, ()),
-        "counts": csv_text({name: getattr(counts, name) for name in columns}),
+        "counts": csv_text(columns),
     }

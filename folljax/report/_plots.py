@@ -1,7 +1,6 @@
 """Plots of a fit and of a solution."""
 
 import io
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,11 +12,13 @@ from matplotlib.patches import Patch
 from ..inference._noise import Values
 from ..inference._predict import Prediction
 from ..inference._result import Fit
-from ..inference._tabular import check_fit, percent
+from ..inference._tabular import check_above, check_fit, percent
+from ..simulate._sample import Paths
+from ..simulate._solution import Solution
+from ._panels import Names, panels_for
 from ._style import (
     COLOURS,
     DASHES,
-    MARKERS,
     age_label,
     axes_for,
     chosen,
@@ -26,6 +27,7 @@ from ._style import (
     new_panels,
     ordered_colours,
     plain_ticks,
+    pool_label,
     returned,
 )
 
@@ -37,8 +39,8 @@ def plot_fit(
     fit: Fit,
     *,
     ax: Axes | Sequence[Axes] | None = None,
-    stages: str | Sequence[str] | None = None,
-    groups: str | Sequence[str] | None = None,
+    stages: Names = None,
+    groups: Names = None,
     log: bool | None = None,
     bands: Prediction | None = None,
 ) -> Any:
@@ -58,7 +60,6 @@ def plot_fit(
     check_fit(fit)
     counts = fit.counts
     labels = chosen("stage", counts.stages, stages)
-    members = [(counts.groups.index(g), g) for g in chosen("group", counts.groups, groups)]
     if bands is None:
         (ages, curves), drawn = fitted_curves(fit), counts.stages
     elif (
@@ -70,49 +71,49 @@ def plot_fit(
         ages, curves, drawn = bands.ages[order], bands.mean[..., order], bands.stages
     else:
         raise ValueError(f"bands must be what predict gives for this fit and {', '.join(labels)}")
-    axes = axes_for(ax, len(labels))
-    panels = [labels] if len(axes) == 1 else [[label] for label in labels]
-    values = [counts.count[np.isin(counts.stage, shown)] for shown in panels]
+    panels = panels_for(counts, ax, labels, groups)
+    values = [counts.count[np.any([each.rows for each in p.series], axis=0)] for p in panels]
     log = wants_log(values) if log is None else log
-    for panel, shown, some in zip(axes, panels, values, strict=True):
+    for (panel, title, series), some in zip(panels, values, strict=True):
         entries, shades = [], []
-        series = itertools.product(enumerate(shown), members)
-        for (s, stage), (g, group) in series:
-            colour = COLOURS[(s if len(shown) > 1 else g) % len(COLOURS)]
-            rows = (counts.stage == stage) & (counts.group == group)
-            x, y, sd = counts.age[rows], counts.count[rows], counts.sd[rows]
-            marker = MARKERS[g % len(MARKERS)]
-            (dots,) = panel.plot(x, y, marker, color=colour, ms=4.5, alpha=0.7, mew=0)
+        heights = np.array([curves[each.place, drawn.index(each.stage)] for each in series])
+        # Groups that share every parameter have one curve, which belongs to none of them.
+        common = bool(title) and len(series) > 1 and bool(np.all(heights == heights[0]))
+        for each, curve in zip(series, heights, strict=True):
+            dots = each.dots(panel, counts.age, counts.count)
+            x, y, sd = counts.age[each.rows], counts.count[each.rows], counts.sd[each.rows]
             if np.isfinite(sd).any():
-                panel.vlines(x, np.maximum(y - sd, 0), y + sd, color=colour, lw=1, alpha=0.6)
-            curve = curves[:, drawn.index(stage)]
-            # Groups that share every parameter have one curve, which belongs to none of them.
-            common = len(shown) == 1 < len(members) and bool(np.all(curve == curve[0]))
+                panel.vlines(x, np.maximum(y - sd, 0), y + sd, color=each.colour, lw=1, alpha=0.6)
             if common:
-                entries.append((dots, group))
-                if g != members[-1][0]:
+                entries.append((dots, each.name))
+                if each is not series[-1]:
                     continue
-            colour, dashes = (_COMMON, "-") if common else (colour, DASHES[g % len(DASHES)])
-            (line,) = panel.plot(ages, curve[g], color=colour, ls=dashes)
-            shades.append((g, drawn.index(stage), colour))
+            colour = _COMMON if common else each.colour
+            dashes = "-" if common else DASHES[each.place % len(DASHES)]
+            (line,) = panel.plot(ages, curve, color=colour, ls=dashes)
+            shades.append((each.place, drawn.index(each.stage), colour))
             if common:
                 entries.append((line, "fit to all"))
-            elif name := ", ".join(filter(None, [stage * (len(shown) > 1), group])):
-                entries.append(((dots, line), name))
+            elif each.name:
+                entries.append(((dots, line), each.name))
             else:
                 synthetic = counts.source == "synthetic"
                 entries += [(dots, "synthetic counts" if synthetic else "counts"), (line, "fit")]
         _scale(panel, some, log)
         if bands is not None:
             entries += _shade(panel, bands, shades)
-        dress(panel, age_label(counts.unit), "Follicles", shown[0] if len(shown) == 1 else "")
-        if panel is axes[0]:
+        dress(panel, age_label(counts.unit), "Follicles", title)
+        if panel is panels[0].ax:
             legend(panel, entries)
-    return returned(axes)
+    return returned([panel.ax for panel in panels])
 
 
 def plot_solution(
-    solution: Any, *, ax: Axes | Sequence[Axes] | None = None, unit: str = "", eps: float = 1.0
+    solution: Any,
+    *,
+    ax: Axes | Sequence[Axes] | None = None,
+    unit: str = "",
+    eps: float | None = None,
 ) -> Any:
     """Plot the pool against age, and beside it the stages, or a continuum's density at some ages.
 
@@ -121,16 +122,29 @@ def plot_solution(
             mean, and the pool also by the band that holds 90% of them.
         ax: Two axes, or one for the pool alone. By default, those of a new figure.
         unit: The unit of age, such as "day".
-        eps: The model's `eps`, by which the pool is divided to give follicles.
+        eps: The model's `eps`, by which the pool is divided to give follicles. Paths know
+            theirs. Without it, the pool stays in the model's units, and the axis says so.
 
     Returns:
         The axes, or an array of them if there are two.
     """
+    sampled = isinstance(solution, Paths)
+    if np.ndim(getattr(solution, "quiescent", 0)) != 1 + sampled:
+        raise ValueError(
+            "solution must be the result of one solve or sample, and not a sweep or a batch; got "
+            f"{type(solution).__name__}"
+        )
+    if eps is not None:
+        check_above("eps", eps := float(eps), 0)
+    if sampled:
+        own = float(solution.eps)
+        if eps is not None and not np.isclose(eps, own, rtol=1e-6, atol=0):
+            raise ValueError(f"eps is {eps:g}, but the paths were sampled at {own:g}; leave it out")
+        eps = own
     axes = axes_for(ax, 2)
-    times = np.asarray(solution.ts).reshape(-1, np.shape(solution.ts)[-1])[0]
-    order = np.argsort(times)
-    ages = times[order]
-    pool = np.asarray(solution.quiescent).reshape(-1, len(ages))[:, order] / eps
+    order = np.argsort(solution.ts)
+    ages = np.asarray(solution.ts)[order]
+    pool = np.asarray(solution.quiescent).reshape(-1, len(ages))[:, order] / (eps or 1)
     growing = np.asarray(solution.growing)
     growing = growing.reshape(len(pool), len(ages), -1).mean(axis=0)[order]
 
@@ -139,9 +153,9 @@ def plot_solution(
         low, high = np.quantile(pool, [0.05, 0.95], axis=0)
         band = axes[0].fill_between(ages, low, high, color=COLOURS[0], alpha=0.25, lw=0)
         legend(axes[0], [(line, f"mean of {len(pool):,}"), (band, "middle 90%")])
-    dress(axes[0], age_label(unit), "Follicles", "quiescent pool")
+    dress(axes[0], age_label(unit), pool_label(eps), "quiescent pool")
     for panel in axes[1:]:
-        if getattr(solution, "edges", None) is None:
+        if not isinstance(solution, Solution) or solution.edges is None:
             colours = ordered_colours(growing.shape[1])
             lines = [
                 panel.plot(ages, y, color=c)[0] for y, c in zip(growing.T, colours, strict=True)
@@ -157,7 +171,7 @@ def plot_solution(
 
 def wants_log(panels: Sequence[Values]) -> bool:
     """Whether the counts of all these panels are best shown on a log scale."""
-    return all(0 < 50 * some.min() < some.max() for some in panels)
+    return all(len(some) and 0 < 50 * some.min() < some.max() for some in panels)
 
 
 def fit_png(fit: Fit, bands: Prediction | None = None) -> bytes:
@@ -197,7 +211,6 @@ def fitted_curves(fit: Fit) -> tuple[Values, Values]:
 
 
 def _plot_density(ax: Axes, ages: Values, growing: Values, edges: Values, unit: str) -> None:
-    edges = edges.reshape(-1, edges.shape[-1])[0]
     rows = np.unique(np.linspace(0, len(ages) - 1, 6).round().astype(int))
     middles = (edges[:-1] + edges[1:]) / 2
     entries = [

@@ -60,7 +60,9 @@ def returned(axes: list[Axes]) -> Any:
 
 def chosen(what: str, known: Sequence[str], names: str | Sequence[str] | None) -> list[str]:
     """The names that were asked for, or by default all that are known."""
-    labels = [names] if isinstance(names, str) else list(names or known)
+    labels = [names] if isinstance(names, str) else list(known if names is None else names)
+    if not labels:
+        raise ValueError(f"no {what} was named; choose among {', '.join(known)}")
     for label in labels:
         if label not in known:
             raise unknown(what, label, known)
@@ -114,6 +116,11 @@ def legend(
 
 def age_label(unit: str) -> str:
     return f"Age ({unit.removesuffix('s')}s)" if unit else "Age"
+
+
+def pool_label(eps: float | None) -> str:
+    """The label of a pool that was divided by `eps`, or that was left in the model's own units."""
+    return "Follicles times eps" if eps is None else "Follicles"
 
 
 def shortened(text: str) -> str:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ..inference._counts import Counts
     from ..inference._result import Fit
     from ..io._study import Study
 
@@ -44,8 +45,7 @@ def meaning(name: str) -> str:
     return _MEANINGS.get(name.partition("[")[0].partition(".")[0], "")
 
 
-def on_data(fit: "Fit | Study") -> str:
-    counts = fit.counts
+def on_data(counts: "Counts") -> str:
     ages = f"{counts.age.min():g} to {counts.age.max():g}" + f" {counts.unit}s" * bool(counts.unit)
     return f"{len(counts)} observations of {', '.join(counts.stages)}; ages {ages}."
 
@@ -66,7 +66,7 @@ def on_study(study: "Study") -> list[str]:
     own = [name for name, free in how.free.items() if free.per_group or "[" in name]
     own += [name for name in how.fixed if "[" in name]
     ending = (
-        f". They differ in {', '.join(own)} and share everything else."
+        f" and share everything but {', '.join(own)}."
         if own
         else " and share every parameter. To let one differ, add --per-group NAME."
     )
