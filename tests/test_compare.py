@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 import uncertainty_cases as cases
 from scipy import stats
+from scipy.spatial.distance import cdist
 from uncertainty_cases import fit_pool, pool_counts, pool_fit
 
 import folljax as fj
+from folljax.inference._analysis import _feedbacks
 from folljax.inference._bootstrap import redraw
 from folljax.inference._compare import compare
+from folljax.inference._findings import on_feedback
 from folljax.inference._likelihood import Likelihood, Setup, _score_batch
 
 
@@ -84,8 +87,57 @@ def test_the_bootstrap_on_the_boundary_is_zero_half_the_time():
     assert found.p_value == 1 / 97
 
 
-def test_a_null_that_idles_another_parameter_is_bootstrapped():
-    assert compare(pool_fit(), fixed={"f0": 0}).law == "bootstrap"
+def test_a_null_that_idles_another_parameter_needs_a_bootstrap():
+    found = compare(pool_fit(), fixed={"f0": 0}, bootstrap=0)
+    assert "leaves K10 without effect" in found.warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_removal_at_an_unknown_age_is_bootstrapped_over_all_ages():
+    fit = cases.removal_fit()
+    found = compare(fit, fixed={"chemo.fraction": 0})
+    assert found.law == "bootstrap"
+    null = fit._likelihood.expected(
+        fit._likelihood.parameters.theta(np.array(list(found.null_estimates.values())))
+    )
+    drawn = np.log(
+        [
+            redraw(fit._likelihood.objective, *null, np.random.default_rng([0, i]))[0]
+            for i in range(199)
+        ]
+    )
+    least = [
+        cdist(drawn, np.log(cases.removal_medians(fraction)), "sqeuclidean").min(axis=1)
+        for fraction in np.linspace(0, 0.6, 31)
+    ]
+    on_grid = (least[0] - np.min(least, axis=0)) / 0.3**2
+    assert np.mean(found.simulated > 2.71) == pytest.approx(np.mean(on_grid > 2.71), abs=0.02)
+    # The chi-bar-square law would put 5% there.
+    assert np.mean(on_grid > 2.71) > 0.1
+
+
+@pytest.mark.slow
+def test_sharing_leaves_a_group_in_which_the_parameter_is_not_free():
+    counts = cases.grouped_counts()
+    counts += counts[:12].replace(group="other")
+    fit = fit_pool(counts, ["x0", "f0[+/+]", "f0[<ko>]"], cases.STAGED, fixed={"sigma": 0.3})
+    x = cases.regressors(counts.age, counts.group)
+    known = counts.replace(
+        count=counts.count * np.exp(0.05 * counts.age * (counts.group == "other"))
+    )
+    gain = squares(x @ [[1, 0], [0, 1], [0, 1]], known) - squares(x, known)
+    assert compare(fit, shared="f0").statistic == pytest.approx(gain / 0.09, rel=1e-4)
+
+
+def test_the_gain_after_a_switch_is_part_of_the_test_of_feedback():
+    model = cases.POOL.replace(events=[fj.Switch("puberty", age=12, K10=1e-4)])
+    setup = dataclasses.replace(
+        pool_fit()._setup, model=model, free={"K10": fj.Free(), "puberty.K10": fj.Free()}
+    )
+    fit = dataclasses.replace(pool_fit(), _setup=setup)
+    assert _feedbacks(fit) == {"K10": {"K10": 0, "puberty.K10": 0}}
+    test = dataclasses.replace(compare(pool_fit(), fixed={"K10": 0}), hypothesis="puberty.K10 = 0")
+    assert "(puberty.K10 = 0)" in on_feedback("K10", test)
 
 
 def test_published_means_are_redrawn_as_means():
@@ -110,6 +162,8 @@ def test_refusals():
         compare(fit, fit_pool(fit.counts, model=cases.POOL.replace(g0=0.05)))
     with pytest.raises(ValueError, match="give either"):
         compare(fit)
+    with pytest.raises(ValueError, match="fixed must map"):
+        compare(fit, fixed="K10")
     with pytest.raises(ValueError, match="unknown free parameter 'g0'"):
         compare(fit, fixed={"g0": 0})
     with pytest.raises(ValueError, match="K10 must be"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import folljax as fj
 from folljax.simulate._moments import moments
@@ -17,11 +18,30 @@ def animals():
     return np.asarray(fj.sample(TRUTH, TS, key=0, paths=20_000).counts)[:, 1]
 
 
-def test_stochastic_fit_recovers_k10_where_the_ode_does_not(animals):
-    counts = fj.Counts(age=1.0, count=animals[:200, 0], source="synthetic")
-    start, options = TRUTH.replace(K10=1.0), {"noise": "poisson", "starts": 1}
-    ode = fj.fit(start, counts, ["K10"], **options)
-    stochastic = fj.fit(start, counts, ["K10"], method="stochastic", **options)
+def fit_gain(counts, method):
+    return fj.fit(TRUTH.replace(K10=1.0), counts, "K10", noise="poisson", method=method, starts=1)
+
+
+@pytest.fixture(scope="module")
+def stochastic(animals):
+    return fit_gain(fj.Counts(age=1.0, count=animals[:200, 0], source="synthetic"), "stochastic")
+
+
+def test_the_profile_follows_the_mean_of_the_jump_process(stochastic):
+    def nll(gain):
+        mean = moments(TRUTH.replace(K10=gain), TS, closure="poisson").quiescent[1] / 0.01
+        return -stats.poisson.logpmf(stochastic.counts.count, mean).sum()
+
+    found = fj.profile(stochastic)
+    lower, upper = found.intervals["K10"]
+    assert lower < 2 < upper
+    rises = [nll(end) - nll(stochastic.estimates["K10"]) for end in (lower, upper)]
+    assert rises == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=5e-3)
+    assert "rates at the mean counts" in fj.derive(stochastic, using=found).warnings[0]
+
+
+def test_stochastic_fit_recovers_k10_where_the_ode_does_not(animals, stochastic):
+    ode = fit_gain(stochastic.counts, "rescaled")
     assert stochastic.estimates["K10"] == pytest.approx(2, rel=0.05)
     assert ode.estimates["K10"] == pytest.approx(1.61, abs=0.05)
 

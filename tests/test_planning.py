@@ -64,5 +64,7 @@ def test_bad_arguments():
         sensitivity(fit, method="sobol", samples=1000)
     with pytest.raises(ValueError, match="range of x0"):
         sensitivity(fit, method="sobol", ranges={"x0": (0, 1)})
+    with pytest.raises(ValueError, match="sigma moves no count"):
+        sensitivity(cases.pool_fit(), method="sobol", ranges={"sigma": (0.1, 1)})
     with pytest.raises(ValueError, match="add method"):
         sensitivity(fit, ranges={"x0": (1, 2)})

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import uncertainty_cases as cases
@@ -106,8 +108,43 @@ def test_continuum_survival_follows_the_profile_of_atresia():
     assert time.interval == pytest.approx((1 - np.exp(-g)) / g, rel=2e-3)
 
 
+def test_a_better_optimum_behind_the_bands_is_warned_of():
+    found = predict(cases.fit_pool(pool_fit().counts, starts=1, steps=1))
+    assert found.mean == pytest.approx(predict(pool_fit()).mean, rel=1e-3)
+    assert "better optimum" in found.warnings[0]
+
+
+def test_bands_reach_another_start_within_the_threshold():
+    fit = pool_fit()
+    rival = fit.starts[0]._replace(nll=fit.nll + 1, estimates=fit.estimates | {"x0": 5e6})
+    found = predict(dataclasses.replace(fit, starts=(*fit.starts, rival)))
+    assert found.upper[0, 0, 0] == pytest.approx(5e6)
+
+
+def test_a_stage_keeps_its_sampling_fraction_under_another_spelling():
+    fixed = {"sigma": 0.3, "sampling.primordial": 0.1}
+    fit = cases.fit_pool(pool_fit().counts, fixed=fixed)
+    found = predict(fit, 0, stages="quiescent")
+    assert found.mean.item() == pytest.approx(0.1 * fit.estimates["x0"], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_an_age_that_no_free_parameter_affects_is_not_given_as_a_result():
+    model = fj.Compartments(x0=5000, f0=0.05, f=[1, 0], g=1.0)
+    counts = fj.synthetic_counts(model, [5, 10, 20], animals=3)
+    found = fj.analyse(fj.fit(model, counts, "g", noise="poisson", starts=2))
+    assert [q.assumed for q in found.derived.quantities] == [True, True, False, False, False]
+    assert (
+        f"at age {np.log(5) / 0.05:.1f}. That follows from what was assumed" in found.findings[-1]
+    )
+
+
 def test_bad_arguments():
     fit = pool_fit()
+    with pytest.raises(ValueError, match="stages is empty"):
+        derive(fit, stages=[])
+    with pytest.raises(ValueError, match="threshold needs the profiles"):
+        fj.analyse(fit, profiles=False, threshold=100)
     with pytest.raises(ValueError, match="ages must be"):
         predict(fit, [-1])
     with pytest.raises(ValueError, match="unknown stage 'antral'"):

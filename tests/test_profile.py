@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 import uncertainty_cases as cases
-from scipy import stats
+from scipy import optimize, stats
 from uncertainty_cases import fit_pool, pool_counts, pool_fit, ridge_fit
 
 import folljax as fj
@@ -121,7 +121,50 @@ def test_a_better_optimum_is_reported_and_becomes_a_fit():
     assert found.improve(poor).nll == pytest.approx(pool_fit().nll, abs=1e-5)
 
 
+@pytest.mark.slow
+def test_a_removal_at_an_unknown_age_does_not_cut_a_profile_short():
+    fit = cases.removal_fit()
+    found = profile(fit, "chemo.fraction")
+    for end in found.intervals["chemo.fraction"]:
+        logs = stats.lognorm.logpdf(fit.counts.count, 0.3, scale=cases.removal_medians(end))
+        assert -logs.sum(axis=1).max() - fit.nll == pytest.approx(found.threshold, abs=0.01)
+    assert not found.warnings
+
+
+def assert_ends_on_threshold(found, fit, nll):
+    """By SciPy, the least `nll` of the logarithms with each parameter held at each end."""
+    best = np.log(list(fit.estimates.values()))
+    for i, name in enumerate(fit.estimates):
+        for end in np.log(found.intervals[name]):
+            least = optimize.minimize(
+                lambda x, i=i, end=end: nll(np.insert(x, i, end)),
+                np.delete(best, i),
+                method="Nelder-Mead",
+            ).fun
+            assert least - nll(best) == pytest.approx(cases.Z**2 / 2, abs=5e-3)
+
+
+@pytest.mark.slow
+def test_negative_multinomial_noise():
+    model = fj.Compartments(x0=500, f0=0.05, f=0, g=0.5)
+    options = {"noise": "negative-multinomial", "method": "limit"}
+    counts = fj.synthetic_counts(model, [0, 10, 20], animals=6, spread=8, **options)
+    age, seen = counts.age[::2], counts.count.reshape(-1, 2)
+
+    def nll(theta):
+        x0, f0, size = np.exp(theta)
+        means = np.outer(x0 * np.exp(-f0 * age), [1, f0 / 0.5])
+        total, mean = seen.sum(axis=1), means.sum(axis=1)
+        split = stats.binom.logpmf(seen[:, 0], total, means[:, 0] / mean)
+        return -np.sum(stats.nbinom.logpmf(total, size, size / (size + mean)) + split)
+
+    fit = fj.fit(model, counts, ["x0", "f0"], **options)
+    assert_ends_on_threshold(profile(fit), fit, nll)
+
+
 def test_bad_arguments():
+    with pytest.raises(ValueError, match="parameters is empty"):
+        profile(pool_fit(), [])
     with pytest.raises(ValueError, match="did you mean 'K10'"):
         profile(pool_fit(), "k10")
     with pytest.raises(ValueError, match=r"level.*95"):

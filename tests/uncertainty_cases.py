@@ -6,6 +6,7 @@ import json
 
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from scipy import optimize, special, stats
 
 import folljax as fj
@@ -62,18 +63,23 @@ def pool_nll(counts, theta):
 def extremes(fit, function):
     """By SciPy, the range of a function of (x0, f0, K10, sigma) over the 95% likelihood region."""
     start = np.log(list(fit.estimates.values()))
-    room = {"type": "ineq", "fun": lambda x: fit.nll + Z**2 / 2 - pool_nll(fit.counts, x)}
+
+    def room(x):
+        return fit.nll + Z**2 / 2 - pool_nll(fit.counts, x)
+
     ends = [
         optimize.minimize(
             lambda x, sign=sign: sign * np.log(function(*np.exp(x))),
             start,
-            constraints=room,
+            constraints={"type": "ineq", "fun": room},
             bounds=optimize.Bounds(start - 2, start + 2),
             method="SLSQP",
-            tol=1e-10,
+            jac="3-point",
+            tol=1e-9,
         ).x
         for sign in (1, -1)
     ]
+    assert [room(x) for x in ends] == pytest.approx([0, 0], abs=1e-4), "SciPy did not converge"
     return [function(*np.exp(x)) for x in ends]
 
 
@@ -92,6 +98,26 @@ def decay_fit(monkeypatch, x0=100.0, rate=0.05, free=("x0", "f0")):
     counts = fj.Counts(age=AGES, count=x0 * np.exp(scatter - rate * AGES), source="synthetic")
     model = fj.Compartments(x0=x0, f0=0.05, f=0, g=1)
     return fj.fit(model, counts, free, noise="walled", method="limit", fixed={"sigma": 0.3})
+
+
+@functools.cache
+def removal_fit():
+    """A removal at an unknown age, so that the nll jumps as that passes the age of a count."""
+    model = POOL.replace(events=[fj.Removal("chemo", age=25, fraction=0.3)])
+    truth, options = model.replace(**{"chemo.fraction": 0.2}), {"stages": "primordial"}
+    counts = fj.synthetic_counts(
+        truth, AGES, noise="lognormal", spread=0.3, method="limit", **options
+    )
+    return fit_pool(counts, ["x0", "chemo.age", "chemo.fraction"], model, fixed={"sigma": 0.3})
+
+
+def removal_medians(fraction):
+    """The pool at `AGES` on a grid of x0 and of the removal's age, both sides of each jump."""
+    x0 = np.geomspace(4e5, 8e5, 200)[:, None, None]
+    age = np.add.outer([0, 10, 20, 30, 40], np.linspace(1e-6, 10 - 1e-6, 11)).reshape(-1, 1)
+    left = pool(age, x0, 0.3, 3e-4) * (1 - fraction)
+    after = pool(np.maximum(AGES - age, 0), left, 0.3, 3e-4)
+    return np.where(age <= AGES, after, pool(AGES, x0, 0.3, 3e-4)).reshape(-1, len(AGES))
 
 
 STAGED = fj.Compartments(

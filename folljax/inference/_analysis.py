@@ -2,27 +2,22 @@
 
 import dataclasses
 import html
-import math
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from . import _findings
 from ._compare import Comparison, compare
-from ._derived import Derived, derive
+from ._derived import THRESHOLD, Derived, derive
 from ._envelope import check_using
+from ._nesting import per_group
 from ._posterior import Posterior, require_extra
 from ._posterior import posterior as sample_posterior
 from ._predict import Prediction, predict
 from ._profile import Profiles, profile
 from ._result import SAME_OPTIMUM, Fit
-from ._tabular import check_fit
-
-# The size of the human pool at which menopause is commonly taken to begin.
-_THRESHOLD = 1000.0
+from ._tabular import check_above, check_fit
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -127,6 +122,8 @@ def analyse(
             )
         if not isinstance(given, bool):
             check_using(fit, given, name)
+    if threshold is not None and profiles is False and posterior is False:
+        raise ValueError("threshold needs the profiles or a posterior; leave out profiles=False")
     failures: list[str] = []
 
     def attempt(what: str, verb: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
@@ -176,28 +173,24 @@ def analyse(
 
 def check_choices(posterior: Posterior | bool, threshold: float | None) -> None:
     """Refuse, before any long work, what `analyse` could not do after it."""
-    number = isinstance(threshold, int | float | np.number) and 0 < threshold < math.inf
-    if threshold is not None and not number:
-        raise ValueError(f"threshold must be a number of follicles above 0, got {threshold!r}")
+    if threshold is not None:
+        check_above("threshold", threshold, 0)
     if posterior is True:
         require_extra()
 
 
 def _feedbacks(fit: Fit) -> dict[str, dict[str, float]]:
-    """For each strength of feedback that is free, the values that turn it off."""
+    """For each strength of feedback that is free, the values that turn it off at all ages."""
     zeros: dict[str, dict[str, float]] = {}
     for address in fit._likelihood.parameters.addresses:
-        head = address.partition(".")[0]
-        if head in _findings.FEEDBACKS and fit._setup.model._kind(address):
-            zeros.setdefault(head, {})[address] = 0.0
+        if (kind := fit._setup.model._kind(address)) in _findings.FEEDBACKS:
+            zeros.setdefault(kind, {})[address] = 0.0
     return zeros
 
 
 def _per_group(fit: Fit) -> list[str]:
     """The per-group parameters. The entries of one, such as each stage's f, count together."""
-    addresses = fit._likelihood.parameters.addresses
-    events = {event.name for event in fit._setup.model.events}
-    several = [address for address in addresses if addresses.count(address) > 1]
+    events, several = {event.name for event in fit._setup.model.events}, per_group(fit)
     heads = [address.partition(".")[0] for address in several]
     return list(dict.fromkeys(a if h in events else h for a, h in zip(several, heads, strict=True)))
 
@@ -205,10 +198,10 @@ def _per_group(fit: Fit) -> list[str]:
 def _default_threshold(fit: Fit) -> float | None:
     counted = any(fit._setup.model._readout(label)[0] for label in fit.counts.stages)
     least = min(float(model.x0) / float(model.eps) for model in fit.models.values())
-    return _THRESHOLD if counted and least > _THRESHOLD else None
+    return THRESHOLD if counted and least > THRESHOLD else None
 
 
 def _derive(fit: Fit, using: Profiles | Posterior, threshold: float | None) -> Derived:
-    derived = derive(fit, threshold=threshold or _THRESHOLD, using=using)
+    derived = derive(fit, threshold=threshold or THRESHOLD, using=using)
     wanted = tuple(q for q in derived.quantities if threshold or q.kind != "age")
     return dataclasses.replace(derived, quantities=wanted)

@@ -13,7 +13,7 @@ from ..models._checks import whole_number
 from ..simulate._solution import SolveError
 from ._bootstrap import Search, null_statistics
 from ._identifiability import listing
-from ._nesting import Embedding, embed, pinned, with_shared
+from ._nesting import Embedding, alike, embed, pinned, with_shared
 from ._noise import Values
 from ._result import SAME_OPTIMUM, Fit
 from ._tabular import Table, Tabular, check_fit
@@ -93,7 +93,8 @@ def compare(
         fit: The full model.
         null: A fit of the special case to the same counts. Or say what it is with:
         fixed: Values of free parameters; `{"K10": 0}` is no feedback, in any group.
-        shared: Per-group parameters that have one value for all groups.
+        shared: Per-group parameters that have one value for all the groups in which they are free.
+            "g.*" stands for all entries of g.
         bootstrap: How many data sets to draw from the null for the p-value. By default there are
             none, unless the null leaves a parameter without effect, where no other law holds.
         seed: Draws the null's starts and those data sets.
@@ -106,8 +107,10 @@ def compare(
         raise ValueError(
             "give either a null fit, or fixed= or shared=, as in compare(fit, fixed={'K10': 0})"
         )
+    if not isinstance(fixed, Mapping | None):
+        raise ValueError(f"fixed must map names to values, as in {{'K10': 0}}, got {fixed!r}")
     if shared:
-        null = with_shared(fit, [shared] if isinstance(shared, str) else shared)
+        null = with_shared(fit, [shared] if isinstance(shared, str) else shared, seed, progress)
     full, layout = fit._likelihood, fit._likelihood.parameters
     if null is None:
         null, embedding = fit, Embedding(np.arange(len(layout.names)), layout.start)
@@ -129,6 +132,10 @@ def compare(
     held = (embedding.source < 0) | ~moving[embedding.source]
     # On a log scale a search cannot leave 0, so others start from where the parameter acts.
     starts = np.array([fit._theta, theta, np.where(held, layout.start, theta)])
+    idle = ~held & ~_acts(fit, theta) & _acts(fit, fit._theta, starts[-1])
+    if idle.any():
+        # The statistic is a maximum over the idle parameters, for drawn counts as for real ones.
+        starts = np.vstack([starts, np.where(idle, layout.draw_starts(13, seed), starts[-1])])
     (with_,) = best_points(full.objective, [(starts, region)])
     statistic = 2 * max(without.nll - with_.nll, 0.0)
 
@@ -142,8 +149,6 @@ def compare(
         warnings.append("The null lies outside the fit's bounds and fits better; widen them.")
     if not without.converged:
         warnings.append("The null's fit did not converge, so the p-value may be too small.")
-    at_null = np.diag(full.objective.scores(theta[None]).fisher[0]) * layout.unit**2
-    idle = ~held & (at_null < 1e-20) & (np.diag(with_.fisher) * layout.unit**2 > 1e-20)
     if draws is None:
         draws = _BOOTSTRAP if idle.any() else 0
     elif idle.any() and not draws:
@@ -192,6 +197,21 @@ def compare(
         warnings=tuple(warnings),
         seed=seed,
     )
+
+
+def _acts(fit: Fit, *thetas: Values) -> NDArray[np.bool_]:
+    """Which entries change the law of the counts, from any of these points.
+
+    Derivatives cannot tell: the age of a removal may act only as it passes the age of a count.
+    """
+    likelihood, box = fit._likelihood, fit._likelihood.parameters.box
+    acts = np.zeros(box.shape[1], bool)
+    for theta in thetas:
+        here = likelihood.expected(theta)
+        for i, own in enumerate(np.eye(len(acts), dtype=bool)):
+            moved = (likelihood.expected(np.where(own, x, theta)) for x in (*box, box.mean(axis=0)))
+            acts[i] = acts[i] or not all(alike(there, here, fit._setup.rtol) for there in moved)
+    return acts
 
 
 def _mixture(fit: Fit, theta: Values, edge: NDArray[np.int_], seed: int) -> Values:

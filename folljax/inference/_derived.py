@@ -21,9 +21,14 @@ from ._posterior import Posterior
 from ._profile import Interval, Profiles
 from ._result import Fit
 from ._rows import Stages, checked_ages, checked_stages
-from ._tabular import Table, Tabular, check_fit, percent, shown
+from ._tabular import Table, Tabular, check_above, check_fit, percent, shown
+
+# The size of the human pool at which menopause is commonly taken to begin.
+THRESHOLD = 1000.0
 
 _GRID = 512
+# An interval of less than this relative width shows only the error of the solves.
+_NO_WIDTH = 1e-5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,7 +99,7 @@ def derive(
     fit: Fit,
     ages: ArrayLike | None = None,
     *,
-    threshold: float = 1000.0,
+    threshold: float = THRESHOLD,
     horizon: float | None = None,
     stages: Stages = None,
     functions: Mapping[str, Callable[[Any], Any]] | None = None,
@@ -124,11 +129,11 @@ def derive(
     times = checked_ages(fit, np.median(counts.age) if ages is None else ages)
     if horizon is None:
         horizon = model.t0 + 4 * (float(counts.age.max()) - model.t0 or 1)
-    for name, value, least in (("threshold", threshold, 0), ("horizon", horizon, model.t0)):
-        if not isinstance(value, int | float | np.number) or not least < value < math.inf:
-            raise ValueError(f"{name} must be one finite number above {least:g}, got {value!r}")
+    check_above("threshold", threshold, 0)
+    check_above("horizon", horizon, model.t0)
     counted = [label for label in counts.stages if not model._readout(label)[0]]
-    labels = checked_stages(fit, stages or model._labels or ["growing", *counted])
+    default = model._labels or ["growing", *counted]
+    labels = checked_stages(model, default if stages is None else stages)
     shares = np.array([model._readout(label) for label in labels])
     if shares[:, 0].any():
         raise ValueError(f"stages must be growing ones, without the {POOL_LABELS[0]} pool")
@@ -147,18 +152,26 @@ def derive(
         return float(value) if math.isfinite(value) else None
 
     ends = np.where(found.open, np.inf, [found.lower, found.upper])
-    assumed = np.isclose(found.lower, found.upper, rtol=1e-9, atol=0) & np.isfinite(found.upper)
+    assumed = np.isclose(found.lower, found.upper, rtol=_NO_WIDTH, atol=0) & np.isfinite(
+        found.upper
+    )
     quantities = tuple(
         Quantity(
             *name,
             estimate=finite(found.estimate[k]),
             interval=(finite(ends[0, k]), finite(ends[1, k])),
-            assumed=bool(assumed[k]) and name[1] != "age",
+            assumed=bool(assumed[k] and (name[1] != "age" or found.estimate[k] > model.t0)),
         )
         for k, name in enumerate(names)
     )
     seed = fit.seed if using is None else using.seed
-    return Derived(quantities, float(horizon), found.level, found.method, found.warnings, seed)
+    warnings = found.warnings
+    if fit.method == "stochastic" and objective.observer.feedbacks:
+        warnings += (
+            "Activations, times and survival use the rates at the mean counts. Where only a few "
+            "follicles exert the feedback, the mean rates of the jump process differ from these.",
+        )
+    return Derived(quantities, float(horizon), found.level, found.method, warnings, seed)
 
 
 def _names(

@@ -20,11 +20,13 @@ from ._likelihood import Likelihood, Scores
 from ._noise import Values
 from ._posterior import Posterior
 from ._profile import Profile, Profiles, profile
-from ._result import Fit
+from ._result import SAME_OPTIMUM, Fit
 from ._tabular import check_share
 from ._walk import natural_limits
 
 Function = Callable[[Values], Values]
+
+UNSOLVED = "The fitted model could not be solved at these ages; try earlier ones."
 
 _ROUNDS = 25
 _ALIKE = 0.985
@@ -89,6 +91,8 @@ def _from_posterior(fit: Fit, function: Function, using: Posterior, level: float
     thetas = layout.theta(np.column_stack([using.draws[name].ravel() for name in layout.names]))
     draws = function(thetas[:: -(-len(thetas) // _MOST_DRAWS)])
     solved = _solved(draws)
+    if solved.mean() < 0.5:
+        raise SolveError(UNSOLVED)
     shares = [0.5, (1 - level) / 2, (1 + level) / 2]
     middle, lower, upper = np.quantile(draws[solved], shares, axis=0, method="nearest")
     warnings = (*using.warnings, *_on_failures(solved))
@@ -103,11 +107,17 @@ def _from_profiles(
     curves = [using.curves[name] for name in layout.names]
     best = layout.theta(np.array([curve.estimate for curve in curves]))
     paths = [layout.theta(c.path[c.rise <= using.threshold + _SLACK]) for c in curves]
-    thetas = np.vstack([best, *paths])
+    # Another optimum within the threshold belongs to the region, though no profile leads to it.
+    nlls = np.array([start.nll for start in fit.starts]) - using.nll
+    ends = layout.theta(np.array([list(start.estimates.values()) for start in fit.starts]))
+    rivals = ends[nlls <= using.threshold]
+    thetas = np.vstack([best, *rivals, *paths])
     outputs = function(thetas)
     solved = _solved(outputs)
+    if not solved[0]:
+        raise SolveError(UNSOLVED)
 
-    is_open = _open_ends(likelihood, curves, using.threshold, outputs[1:])
+    is_open = _open_ends(likelihood, curves, using.threshold, outputs[1 + len(rivals) :])
 
     targets = _complete(likelihood, function, best, targets)
     signs = np.repeat([-1, 1], len(targets))
@@ -119,6 +129,11 @@ def _from_profiles(
     warnings = _on_failures(solved)
     if any("failed" in curve.reasons for curve in curves):
         warnings += ("A profile could not be followed to its end, so intervals may be too narrow.",)
+    if using.nll < fit.nll - SAME_OPTIMUM:
+        warnings += (
+            f"These values refer to a better optimum than the fit's, with nll {using.nll:.3f}. "
+            "profile(fit).improve(fit) gives that fit.",
+        )
     method = "profile likelihood"
     return Envelope(outputs[0], lower, upper, is_open, None, method, using.level, warnings)
 
@@ -261,10 +276,7 @@ def check_using(fit: Fit, using: Profiles | Posterior, name: str = "using") -> N
 
 
 def _solved(outputs: Values) -> NDArray[np.bool_]:
-    solved = np.asarray(~np.isnan(outputs).any(axis=1))
-    if not solved[0] and solved.mean() < 0.5:
-        raise SolveError("The fitted model could not be solved at these ages; try earlier ones.")
-    return solved
+    return np.asarray(~np.isnan(outputs).any(axis=1))
 
 
 def _on_failures(solved: NDArray[np.bool_]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The results of an analysis, in sentences."""
 
 import math
+import re
 
 from ._compare import Comparison
 from ._derived import Derived, Quantity
@@ -22,14 +23,18 @@ _MOST_SENTENCES = 4
 
 def on_feedback(name: str, test: Comparison) -> str:
     subject = f"feedback on {FEEDBACKS[name]}"
+    # Where one stage's gain was tested, or that after a switch, the others may not be 0.
+    null = (
+        test.hypothesis if re.search(rf"\.{name}\b|\b{name}\.", test.hypothesis) else f"{name} = 0"
+    )
     if test.p_value < _SIGNIFICANT:
         return (
-            f"The counts support {subject}: within this model, it beats none ({name} = 0) by "
+            f"The counts support {subject}: within this model, it beats none ({null}) by "
             f"{test.gain:.2f} in negative log-likelihood ({p_value(test)})."
         )
     return (
         f"The counts do not show {subject}: it gains only {test.gain:.2f} in negative "
-        f"log-likelihood over none ({name} = 0; {p_value(test)}). That does not rule it out."
+        f"log-likelihood over none ({null}; {p_value(test)}). That does not rule it out."
     )
 
 
@@ -112,6 +117,9 @@ def _on_age(age: Quantity, derived: Derived, threshold: float, fit: Fit) -> str:
         return text + ("." if lower is None else f", but may fall below from {number(lower)} on.")
     if age.estimate <= fit._setup.model.t0:
         return f"{pool} starts below {below}."
+    if age.assumed:
+        text = f"{pool} falls below {below} at age {number(age.estimate)}{unit}"
+        return f"{text}. That follows from what was assumed, and not from the counts."
     last = fit.counts.age[fit.counts.group == age.group].max()
     beyond = f" That is past the oldest count, at {number(last)}." * bool(age.estimate > last)
     return f"{pool} falls below {below} at age {number(age.estimate)}{unit} ({within}).{beyond}"

@@ -11,7 +11,7 @@ from ._noise import Values
 from ._parameters import Parameters
 
 # In a parameter's unit. On a log scale, a 95% interval then spans a factor of 50 either way.
-_UNDETERMINED = 2.0
+UNDETERMINED = 2.0
 # Directions with no information get this much, so that their variance is huge but finite.
 _NO_INFORMATION = 1e-12
 
@@ -55,18 +55,18 @@ def covariance_of(parameters: Parameters, fisher: Values) -> Values:
 
 def identify(parameters: Parameters, theta: Values, covariance: Values) -> Identifiability:
     names = np.array(parameters.names)
-    loose = np.sqrt(np.diag(covariance)) > _UNDETERMINED * parameters.unit
+    loose = np.sqrt(np.diag(covariance)) > UNDETERMINED * parameters.unit
     entries = np.flatnonzero(loose & parameters.log)
     block = covariance[np.ix_(entries, entries)]
     combinations = []
     for powers in _firm_directions(block):
         # Rounding the powers leaves a trace of the flat directions, so those are set aside.
         variances, axes = np.linalg.eigh(block)
-        firm = variances < _UNDETERMINED**2
+        firm = variances < UNDETERMINED**2
         error = math.sqrt(np.sum((powers @ axes[:, firm]) ** 2 * np.abs(variances[firm])))
         centre = float(powers @ theta[entries])
         used = {str(name): float(p) for name, p in zip(names[entries], powers, strict=True) if p}
-        if len(used) > 1 and error < _UNDETERMINED:
+        if len(used) > 1 and error < UNDETERMINED:
             ends = math.exp(centre - 1.96 * error), math.exp(centre + 1.96 * error)
             combinations.append(Combination(_formula(used), used, math.exp(centre), ends))
 
@@ -90,7 +90,7 @@ def identify(parameters: Parameters, theta: Values, covariance: Values) -> Ident
 def _firm_directions(covariance: Values) -> Values:
     """A sparse basis, in round numbers, of the directions in which the variance is small."""
     variances, axes = np.linalg.eigh(covariance)
-    basis = axes[:, variances < _UNDETERMINED**2].T
+    basis = axes[:, variances < UNDETERMINED**2].T
     if not basis.size:
         return basis
     pivots = np.asarray(scipy.linalg.qr(basis, mode="r", pivoting=True)[-1])[: len(basis)]

@@ -10,10 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..models._chain import WEIGHTS
 from ..models._checks import check_range, scalar, unknown
+from ..models._events import Removal
 from ..models._model import Model
 from ..simulate._arguments import output_times, solver_options
 from ..simulate._chunks import map_chunks
@@ -70,8 +71,7 @@ class Objective(eqx.Module):
         def parts(theta: Theta) -> tuple[Any, Any]:
             mean, spread = self.observer.expected(theta, self.design)
             nll = jnp.sum(noise.nll(self.data, mean, spread))
-            pairs = zip(*noise.information(self.data, mean, spread), strict=True)
-            features, weights = map(jnp.concatenate, pairs)
+            features, weights = noise.features(self.data, mean, spread)
             return (nll, features), (nll, weights)
 
         (gradient, jacobian), (nll, weights) = jax.jacfwd(parts, has_aux=True)(theta)
@@ -80,6 +80,14 @@ class Objective(eqx.Module):
         return Scores(
             jnp.where(ok, nll, jnp.inf), jnp.where(ok, gradient, 0), jnp.where(ok, fisher, 0)
         )
+
+    @property
+    def removal_ages(self) -> NDArray[np.bool_]:
+        """The entries of theta in which the nll jumps, as they pass the age of a count."""
+        observer = self.observer
+        ages = [f"{e.name}.age" for e in observer.model.events if isinstance(e, Removal)]
+        entries = np.asarray(observer.source)[:, np.isin(observer.addresses, ages)]
+        return np.isin(np.arange(len(observer.log)), entries)
 
     def scores(self, thetas: Values, data: Observed | None = None) -> Scores:
         """Score any number of points with one compiled program, on all cores.
@@ -124,7 +132,8 @@ class Likelihood:
         for address, members, value in fixed:
             self._check_fixed(address, value)
             held.setdefault(address, set()).update(members)
-        self.parameters = lay_out(self._free(held), self.groups, held, self._target)
+        self.free = self._free(held)
+        self.parameters = lay_out(self.free, self.groups, held, self._target)
 
         observer = self._observer(fixed)
         # Sixteen points fill the vector units on a small model; a large one fills them alone.
@@ -135,7 +144,7 @@ class Likelihood:
     def design(
         self, age: ArrayLike, stage: ArrayLike, group: ArrayLike, of: Counts | None = None
     ) -> Design:
-        """The design of any rows. A label new to the counts has the common sampling fraction."""
+        """The design of any rows. What was not counted has the common sampling fraction."""
         model, known = self.setup.model, self.setup.counts.stages
         rows = of or Counts(age=age, stage=stage, group=group, count=np.zeros(np.size(age)))
         rows._require(rows.age >= model.t0, "age", f"is before the model's start at {model.t0:g}")
@@ -148,7 +157,12 @@ class Likelihood:
                 readouts.append(model._readout(label))
             except ValueError as error:
                 rows._require(rows.stage != label, "stage", f"is not in the model: {error}")
-        sampled = [known.index(label) if label in known else len(known) for label in labels]
+        # A stage keeps its own fraction under another spelling, such as its number.
+        places = {model._readout(label).tobytes(): i for i, label in enumerate(known)}
+        sampled = [
+            known.index(label) if label in known else places.get(readout.tobytes(), len(known))
+            for label, readout in zip(labels, readouts, strict=True)
+        ]
         group_index = np.searchsorted(self.groups, rows.group)
         parts = (ages, np.array(readouts), np.array(sampled), age_index, label_index, group_index)
         return Design(*jax.device_put(parts))

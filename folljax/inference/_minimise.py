@@ -22,6 +22,7 @@ _CONVERGED = 1e-7
 _CLOSE = 1e-3
 _LEAST_DAMPING = 1e-10
 _LONGEST_STEP = 2.5
+_SHORT_STEP = 1e-4
 _ROUND = 50
 
 
@@ -70,7 +71,8 @@ def fisher_scoring(
     `data` gives each start its own observations. `finished` is told how many searches each
     round has ended.
     """
-    lower, upper = (np.broadcast_to(bound, starts.shape) for bound in region[:2])
+    lower, upper = (np.array(np.broadcast_to(bound, starts.shape)) for bound in region[:2])
+    jumps = objective.removal_ages
     theta = np.clip(starts, lower, upper)
     scores = objective.scores(theta, data)
     fate = np.where(np.isfinite(scores.nll), Fate.STEP_LIMIT, Fate.FAILED)
@@ -109,6 +111,12 @@ def fisher_scoring(
         )
         idle[live] = np.where(np.abs(gain) < _CONVERGED, idle[live] + 1, 0)
         taken[live] += 1
+        # A jump in the nll refuses even the shortest step across it, so it becomes a bound.
+        short = np.abs(step / region.unit).max(axis=1) < _SHORT_STEP
+        walled = (short & np.isfinite(gain) & (gain < -_CLOSE))[:, None] & jumps
+        lower[live] = np.where(walled & (step < 0), theta[live], lower[live])
+        upper[live] = np.where(walled & (step > 0), theta[live], upper[live])
+        damping[live[walled.any(axis=1)]] = 1.0
         theta[live[better]] = trial[better]
         for column, new in zip(scores, there, strict=True):
             column[live[better]] = new[better]

@@ -57,24 +57,42 @@ def pinned(likelihood: Likelihood, fixed: Mapping[str, float]) -> Region:
     return Region(lower, upper, parameters.unit)
 
 
-def with_shared(fit: Fit, shared: Sequence[str]) -> Fit:
-    """The same fit, with one value for all groups of each parameter in `shared`."""
+def with_shared(fit: Fit, shared: Sequence[str], seed: int, progress: bool | None) -> Fit:
+    """The same fit, with one value in place of each group's for each parameter in `shared`."""
     setup, likelihood = fit._setup, fit._likelihood
-    addresses = likelihood.parameters.addresses
-    several = [address for address in dict.fromkeys(addresses) if addresses.count(address) > 1]
-    free = dict(setup.free)
+    layout, several = likelihood.parameters, per_group(fit)
     for name in shared:
-        chosen = [a for a in several if a == name or (name[-2:] == ".*" and _covers(name, a))]
-        if not chosen:
-            raise unknown("per-group parameter", name, several or ["none"])
-        for address in chosen:
-            bare = {key: split_group(key, likelihood.groups)[0] for key in free}
-            own = [key for key in free if bare[key] == address]
-            how = free[(own or [key for key in free if _covers(bare[key], address)])[0]]
-            free = {key: value for key, value in free.items() if key not in own}
-            free[address] = dataclasses.replace(how, per_group=False)
-    options = {name: getattr(setup, name) for name in ("noise", "method", "fixed", "rtol", "atol")}
-    return run_fit(setup.model, fit.counts, free, starts=len(fit.starts), seed=fit.seed, **options)
+        if not any(_names(name, address) for address in several):
+            raise unknown("per-group parameter", str(name), several or ["none"])
+    free, fixed = dict(likelihood.free), dict(setup.fixed)
+    for address in (a for a in several if any(_names(name, a) for name in shared)):
+        own = [
+            free.pop(key) for key in [*free] if split_group(key, likelihood.groups)[0] == address
+        ]
+        free[address] = dataclasses.replace(own[0], per_group=False)
+        pairs = zip(layout.addresses, layout.groups, strict=True)
+        members = {group for a, groups in pairs if a == address for group in groups}
+        for i, group in enumerate(likelihood.groups):
+            if i not in members:
+                fixed.setdefault(f"{address}[{group}]", _held_value(fit, address, i))
+    options = {name: getattr(setup, name) for name in ("noise", "method", "rtol", "atol")}
+    options |= {"fixed": fixed, "starts": len(fit.starts), "seed": seed, "progress": progress}
+    return run_fit(setup.model, fit.counts, free, **options)
+
+
+def per_group(fit: Fit) -> list[str]:
+    """The addresses that have more than one estimate."""
+    addresses = fit._likelihood.parameters.addresses
+    return [address for address in dict.fromkeys(addresses) if addresses.count(address) > 1]
+
+
+def alike(ours: Sequence[Values], theirs: Sequence[Values], rtol: float) -> bool:
+    """Whether values differ by no more than solves at the tolerance `rtol` may."""
+    return np.allclose(ours, theirs, rtol=max(1e-3, 100 * rtol), atol=1e-6)
+
+
+def _names(name: str, address: str) -> bool:
+    return name == address or (str(name).endswith(".*") and _covers(name, address))
 
 
 def _covers(name: str, address: str) -> bool:
@@ -117,9 +135,8 @@ def embed(full: Fit, null: Fit) -> Embedding:
     design = full._likelihood.design(null.counts.age, null.counts.stage, null.counts.group)
     ours = full._likelihood.expected(theta, design)
     theirs = null._likelihood.expected(null._theta)
-    rtol = max(1e-3, 100 * full._setup.rtol, 100 * null._setup.rtol)
     compared = 1 if poisson else 2
-    if not np.allclose(ours[:compared], theirs[:compared], rtol=rtol, atol=1e-6):
+    if not alike(ours[:compared], theirs[:compared], max(full._setup.rtol, null._setup.rtol)):
         raise ValueError(
             f"the fits are not nested: they differ in something that neither estimates. {_NO_TEST}"
         )

@@ -64,6 +64,11 @@ class Noise(abc.ABC):
     def deviation(self, mean: Values, spread: Values) -> Values:
         """The standard deviation of one animal's count."""
 
+    def features(self, data: Observed, mean: Rows, spread: Rows) -> tuple[Array, Array]:
+        """All u of `information` end to end, and all w."""
+        features, weights = zip(*self.information(data, mean, spread), strict=True)
+        return jnp.concatenate(features), jnp.concatenate(weights)
+
     def residuals(self, counts: Counts, mean: Values, spread: Values) -> Values:
         """Residuals whose variance is about 1 if the model is right."""
         return (counts.count - mean) * np.sqrt(counts.n) / self.deviation(mean, spread)

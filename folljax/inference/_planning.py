@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..models._checks import whole_number
+from ._identifiability import UNDETERMINED
 from ._noise import Values
 from ._result import Fit
 from ._rows import Stages, checked_ages, lay_out_rows
 from ._sensitivity import linearise
 from ._tabular import Table, Tabular, check_fit
-
-# In a parameter's unit, as in the fit's account of identifiability.
-_UNDETERMINED = 2.0
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -89,7 +87,7 @@ def plan(
     def error(numbers: Values) -> float | None:
         value = math.sqrt(_variance(known + np.tensordot(numbers, each, 1), i))
         slope = fit.estimates[parameter] if layout.log[i] else 1.0
-        return float(value * layout.unit[i] * slope) if value <= _UNDETERMINED else None
+        return float(value * layout.unit[i] * slope) if value <= UNDETERMINED else None
 
     errors = [error(x) for x in (0.0 * chosen, 1.0 * chosen, 0 * chosen + animals / len(each))]
     warnings = []

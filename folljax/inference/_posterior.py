@@ -138,8 +138,7 @@ def _extra(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError as error:
         raise ImportError(
-            f"posteriors need {name}; install the extra from folljax's folder with "
-            "pip install 'folljax[posterior]'"
+            f"posteriors need {name}; install it with: pip install 'folljax[posterior]'"
         ) from error
 
 

@@ -122,8 +122,10 @@ def profile(
     goal = height_of(check_share("level", level))
     likelihood, objective = fit._likelihood, fit._likelihood.objective
     layout = likelihood.parameters
-    names = [parameters] if isinstance(parameters, str) else parameters or layout.names
-    entries = list(dict.fromkeys(map(layout.index, names)))
+    names = [parameters] if isinstance(parameters, str) else parameters
+    entries = list(dict.fromkeys(map(layout.index, layout.names if names is None else names)))
+    if not entries:
+        raise ValueError("parameters is empty; name at least one, or leave it out for all")
     region, wide = regions(likelihood)
 
     lowest, restarts = fit._theta, 0

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
+from ..models._model import Model
 from ..solvers._standalone import standalone
 from ._noise import Values
 from ._observer import Design, Observer
@@ -33,7 +34,7 @@ class Layout(NamedTuple):
 def lay_out_rows(fit: Fit, ages: ArrayLike, stages: Stages) -> Layout:
     """By default the stages are those that were counted."""
     times = checked_ages(fit, ages)
-    labels = checked_stages(fit, fit.counts.stages if stages is None else stages)
+    labels = checked_stages(fit._setup.model, fit.counts.stages if stages is None else stages)
     groups = fit.counts.groups
     group, stage, age = (x.ravel() for x in np.meshgrid(groups, labels, times, indexing="ij"))
     return Layout(groups, labels, times, fit._likelihood.design(age, stage, group))
@@ -50,12 +51,12 @@ def checked_ages(fit: Fit, ages: ArrayLike) -> Values:
     return times
 
 
-def checked_stages(fit: Fit, stages: str | Sequence[str]) -> tuple[str, ...]:
+def checked_stages(model: Model, stages: str | Sequence[str]) -> tuple[str, ...]:
     labels = (stages,) if isinstance(stages, str) else tuple(dict.fromkeys(map(str, stages)))
     if not labels:
         raise ValueError("stages is empty; name at least one, such as 'primordial'")
     for label in labels:
-        fit._setup.model._readout(label)
+        model._readout(label)
     return labels
 
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..models._checks import unknown, whole_number
 from ..simulate._solution import SolveError
-from ._envelope import batched
+from ._envelope import UNSOLVED, batched
 from ._noise import NOISES, Observed, Values
 from ._observer import Design, Observer, Theta
 from ._predict import spread_out
@@ -118,6 +118,8 @@ def _box(fit: Fit, ranges: Mapping[str, tuple[float, float]]) -> Values:
     box = np.clip([fit._theta - reach, fit._theta + reach], layout.lower, layout.upper)
     for name, ends in ranges.items():
         i = layout.index(name)
+        if layout.addresses[i] == fit._likelihood.noise.spread:
+            raise ValueError(f"{name} moves no count, so it takes no range; leave it out of ranges")
         if np.shape(ends) != (2,) or not (0 if layout.log[i] else -math.inf) < ends[0] < ends[1]:
             raise ValueError(
                 f"the range of {name} must be a rising pair, above 0 on a log scale, got {ends!r}"
@@ -170,7 +172,7 @@ def linearise(fit: Fit, rows: Layout) -> tuple[Values, Values]:
     parts = _slopes(observer, fit._theta, rows.design, Observed(*data), fit.noise)
     slopes, features, weights = jax.device_get(parts)
     if not np.isfinite(slopes).all():
-        raise SolveError("The fitted model could not be solved at these ages; try earlier ones.")
+        raise SolveError(UNSOLVED)
     features = features.reshape(-1, *rows.shape, slopes.shape[1])
     weighted = features * weights.reshape(-1, *rows.shape, 1)
     return slopes, np.einsum("kgsai,kgsaj->gaij", weighted, features)
@@ -182,8 +184,7 @@ def _slopes(
 ) -> tuple[Array, Array, Array]:
     def parts(theta: Theta) -> tuple[tuple[Array, Array], Array]:
         mean, spread = observer.expected(theta, design)
-        pairs = zip(*NOISES[noise].information(data, mean, spread), strict=True)
-        features, weights = map(jnp.concatenate, pairs)
+        features, weights = NOISES[noise].features(data, mean, spread)
         return (jnp.log(mean), features), weights
 
     (slopes, features), weights = jax.jacfwd(parts, has_aux=True)(theta)

@@ -12,6 +12,7 @@ from ..simulate._arguments import is_limit, output_times
 from ..simulate._solve import solve, solve_limit
 from ._counts import Counts
 from ._noise import noise_named
+from ._rows import checked_stages
 
 
 def synthetic_counts(
@@ -51,11 +52,7 @@ def synthetic_counts(
     check_range("sampling", sampling, "fraction")
     times = np.asarray(output_times(model, ages))
     default = ["primordial", *(model._labels or ["growing"])]
-    labels = (
-        [stages]
-        if isinstance(stages, str)
-        else [str(s) for s in (default if stages is None else stages)]
-    )
+    labels = checked_stages(model, default if stages is None else stages)
     readouts = np.array([model._readout(label) for label in labels])
 
     solution = (solve_limit if is_limit(method) else solve)(model, times)

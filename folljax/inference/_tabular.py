@@ -1,6 +1,8 @@
 """What the verbs on a fit share: checks of their arguments, and results that print as a table."""
 
 import html
+import math
+import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,6 +50,11 @@ def percent(level: float) -> str:
 def check_fit(fit: Any, name: str = "fit") -> None:
     if not isinstance(fit, Fit):
         raise ValueError(f"{name} must be the result of folljax.fit, got {type(fit).__name__}")
+
+
+def check_above(name: str, value: Any, least: float) -> None:
+    if not isinstance(value, numbers.Real) or not least < float(value) < math.inf:
+        raise ValueError(f"{name} must be one finite number above {least:g}, got {value!r}")
 
 
 def check_share(name: str, value: Any) -> float:

@@ -122,8 +122,17 @@ class Walk:
                 continue
             slope, retry = (point.theta - last.theta) / move, 0
             if self.height(point) >= self.goal:
+                before = points[:-1]
                 end = yield from self._crossing(last, point, region, points)
-                return Side(points, end, "failed" if end is None else "data")
+                if end is None or self.goal - self.height(end) < _TOLERANCE:
+                    return Side(points, end, "failed" if end is None else "data")
+                # The profile seems to jump. It may only be that an outer point was a poor optimum.
+                nudge = min(1e-3 * region.unit[i], abs(point.theta[i] - end.theta[i]))
+                last = yield from self._at(end.theta[i] + self.sign * nudge, [end.theta], region)
+                if self.height(last) >= self.goal:
+                    return Side(points, end, "data")
+                points, slope = [*before, last], np.zeros_like(slope)
+                continue
             climb = abs(self.height(point) - self.height(last))
             step, last = abs(move) * float(np.clip(_STRIDE / max(climb, 1e-9), 0.3, 2.0)), point
         return Side(points, None, "failed")
