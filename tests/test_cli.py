@@ -11,11 +11,11 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 import typer
+from outputs import read_csv
 
 import folljax as fj
 from folljax.cli import _demo, _fitting, _simulate, _sweep, app, main
 from folljax.inference import _analysis, _fit
-from folljax.io._files import read_csv
 from folljax.io._results import load
 from folljax.io._study import Study
 from folljax.report import _page, _plots

@@ -85,7 +85,7 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
         rows = list(csv.reader(stream))
     assert rows[:3] == [["'=g", "x"], ["'=1+1", "-0.1"], ["'+/-", ""]]
     assert not any(row[0][0] in "=+-@" for row in rows)
-    assert files.read_csv(tmp_path / "a.csv")["=g"] == labels
+    assert [files.unprotect(row[0]) for row in rows[1:]] == labels
 
 
 @settings(derandomize=True, deadline=None, database=None)

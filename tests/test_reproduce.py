@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from outputs import read_csv
 
 from folljax import paper
 from folljax.cli import main
-from folljax.io._files import read_csv
 from folljax.paper import _reproduce
 from folljax.paper._claims import Claim, claims_markdown, near, peaks, slope
 from folljax.paper._plate import Plate

@@ -129,6 +129,6 @@ def test_the_command_sweeps_a_study(tmp_path, capsys):
     assert main([*words, "--vary", "f0=0:1:3:log"]) == 2
     assert "--vary f0=0:1:3:log is not understood" in capsys.readouterr().err
     assert main([*words, "--vary", "f0=0.1:10:3:log"]) == 0
-    data = fj.load(tmp_path / "out")
+    data = fj.load(tmp_path / "out").to_xarray()
     np.testing.assert_allclose(data.f0, [0.1, 1, 10])
     np.testing.assert_allclose(data.quiescent / (data.x0 * np.exp(-data.f0 * data.time)), 1)

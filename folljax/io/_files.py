@@ -109,15 +109,6 @@ def write_csv(
     write_file(path, text if text.isascii() else "\ufeff" + text, overwrite=overwrite)
 
 
-def read_csv(path: PathLike) -> dict[str, list[str]]:
-    """The columns that `write_csv` wrote, as text, with the protection undone."""
-    with Path(path).open(encoding="utf-8-sig", newline="") as stream:
-        rows = [[unprotect(cell) for cell in row] for row in csv.reader(stream)]
-    if not rows or any(len(row) != len(rows[0]) for row in rows):
-        raise ValueError(f"{path} is empty or has rows of unequal length")
-    return {name: cells for name, *cells in zip(*rows, strict=True)}
-
-
 def _cell(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()

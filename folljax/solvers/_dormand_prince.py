@@ -27,7 +27,7 @@ class DormandPrince(OneStep):
         self, field: Callable[[Vector], Vector], y: Vector, h: Scalar
     ) -> tuple[Vector, Vector, list[Vector]]:
         rows = [[], *(row.tolist() for row in _TABLEAU.a_lower)]
-        ks = stages(lambda shift: h * field(y + shift), y, rows)
+        ks = stages(lambda state: h * field(state), y, rows)
         change, top = combine(_TABLEAU.b_sol.tolist(), ks), combine(_DENSE, ks)
         bend = [ks[0] - change, 2 * change - ks[0] - ks[-1] + top, -top]
         return y + change, combine(_TABLEAU.b_error.tolist(), ks), bend

@@ -69,6 +69,7 @@ def combine(weights: Any, ks: Stages) -> Vector:
 def stages(stage: Callable[..., Vector], y: Vector, *tables: Table) -> Stages:
     """Each stage from one combination of the earlier stages for each of `tables`.
 
+    The first combination is added to `y`, which makes it the state at which to evaluate the field.
     A loop compiles in half the time of a copy for each stage, and far less with derivatives.
     """
     count = len(tables[0])
@@ -78,8 +79,9 @@ def stages(stage: Callable[..., Vector], y: Vector, *tables: Table) -> Stages:
         ks = lax.dynamic_update_index_in_dim(carry[0], stage(*carry[1]), row[0], 0)
         # The transpose of `unstack` is one copy, where that of indexing is one for each stage.
         rows = jnp.unstack(ks)
-        return (ks, [combine(weights, rows) for weights in row[1:]]), None
+        shift, *others = (combine(weights, rows) for weights in row[1:])
+        return (ks, [y + shift, *others]), None
 
     padded = ([[*row] + [0.0] * (count - 1 - len(row)) for row in (*t[1:], ())] for t in tables)
-    start = (jnp.zeros((count, *y.shape)), [jnp.zeros(y.shape) for _ in tables])
+    start = (jnp.zeros((count, *y.shape)), [y, *(jnp.zeros(y.shape) for _ in tables[1:])])
     return jnp.unstack(lax.scan(body, start, (jnp.arange(count), *map(jnp.array, padded)))[0][0])

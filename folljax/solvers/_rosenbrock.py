@@ -71,5 +71,5 @@ class Rosenbrock(OneStep):
         self, field: ChainField, y: Vector, h: Scalar
     ) -> tuple[Vector, Vector, list[Vector]]:
         solve = field.resolvent(y, _GAMMA * h)
-        ks = stages(lambda a, c: solve(_GAMMA * (h * field(y + a) + c)), y, _A, _C)
+        ks = stages(lambda state, c: solve(_GAMMA * (h * field(state) + c)), y, _A, _C)
         return y + combine((*_A[-1], 1.0), ks), ks[-1], [combine(row, ks) for row in _DENSE]
