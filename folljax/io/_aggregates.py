@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+import statistics
+from collections.abc import Iterator
 
-from ._cells import Cell
-from ._layout import Layout, Table
+from ._cells import Cell, is_missing, is_number, number, split_age, split_summary
+from ._layout import Layout, Table, row_numbers
 
 _CENTRE = r"(grand |sub)?(totals?|sum|summe|gesamt|means?|average|avg|moyenne|mittelwert|median)"
 _BARE = re.compile(_CENTRE)
@@ -14,6 +16,8 @@ _ASIDE = re.compile(r" ?((\u00b1|\+/-).*|\(.*\))|[:.]")
 _ERROR = re.compile(r"sem|(standard|std?) ?(dev|deviation|err|error)")
 # These count only below a total or mean: SD is a strain of rat too.
 _SHORT = re.compile(r"sd|se|std|min|max|n|cv|count")
+_MOST_CHECKED = 5
+_LONGEST_RUN = 100
 
 
 def aggregate_rows(table: Table, layout: Layout) -> list[bool]:
@@ -29,11 +33,75 @@ def aggregate_rows(table: Table, layout: Layout) -> list[bool]:
         present = set(kinds.values()) - {""}
         if "centre" not in present or (j not in labels and len(present) == 1):
             continue
+        if present == {"centre"} and j not in (layout.age, layout.animal):
+            for i in _confirmed(table, layout, j, [bool(kinds[cell]) for cell in cells]):
+                found[i] = True
+            continue
         below = False
         for i, cell in enumerate(cells):
             below = kinds[cell] in ("centre", "error") or (kinds[cell] == "short" and below)
             found[i] |= below
     return found
+
+
+def _confirmed(table: Table, layout: Layout, j: int, labelled: list[bool]) -> list[int]:
+    """The labelled rows, without animals whose surgery is "total" or whose diet is "average"."""
+    ages, animals = table.column(layout.age), table.column(layout.animal)
+    has_ids = not all(map(is_missing, animals))
+    rows = [i for i, has in enumerate(labelled) if has]
+    whole = [
+        i
+        for i in rows
+        if is_number(split_age(ages[i])[0]) and not (has_ids and is_missing(animals[i]))
+    ]
+    if not whole:
+        return rows
+    counts = [table.column(measure.column) for measure in layout.measures]
+    checked = whole[:_MOST_CHECKED]
+    agreeing = sum(
+        any(
+            all(_sums_up(column[i], [column[k] for k in others]) for column in counts)
+            for others in _companions(table, layout, j, i, labelled)
+            if len(others) > 1
+        )
+        for i in checked
+    )
+    if 2 * agreeing > len(checked):
+        return rows
+    table.notes.append(
+        f"Used {row_numbers([table.rows[i][0] for i in whole])} although {table.names[j]!r} says "
+        f"{table.column(j)[whole[0]]!r}: the counts are no total or average of other rows."
+    )
+    return sorted(set(rows) - set(whole))
+
+
+def _companions(
+    table: Table, layout: Layout, j: int, i: int, labelled: list[bool]
+) -> Iterator[list[int]]:
+    """The sets of rows that row `i` might sum up: those just above it, or those like it."""
+    for k in range(i - 1, max(i - _LONGEST_RUN, 0) - 1, -1):
+        if labelled[k]:
+            break
+        yield list(range(k, i))
+    stages = table.column(layout.stage)
+    alike = [k for k, has in enumerate(labelled) if not has and stages[k] == stages[i]]
+    for column in (layout.age, *layout.groups, layout.animal):
+        if column != j:
+            cells = table.column(column)
+            alike = [k for k in alike if cells[k] == cells[i]]
+            yield alike
+
+
+def _sums_up(cell: Cell, others: list[Cell]) -> bool:
+    """Whether a cell is the sum, mean or median of others, if rounded to a whole number."""
+    for point in ".,":
+        value, *rest = (number(split_summary(c).mean, point) for c in (cell, *others))
+        parts = [part for part in rest if part is not None]
+        if value is not None and parts:
+            centres = (sum(parts), statistics.fmean(parts), statistics.median(parts))
+            if any(abs(value - centre) <= 0.5 for centre in centres):
+                return True
+    return is_missing(cell)
 
 
 def _kind(cell: Cell, centre: re.Pattern[str]) -> str:

@@ -121,6 +121,11 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")
 
 
+def row_numbers(numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - 5} more" if numbers[5:] else ""
+    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+
+
 def label_for(name: str, label: str) -> str:
     """The label for an entry of the `stages` option."""
     return stage_label(label or name) or (label or name).strip().lower()

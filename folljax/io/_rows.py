@@ -6,27 +6,21 @@ import collections
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
 
 from ..inference._stage_order import POOL, STAGES, is_known
 from ._aggregates import aggregate_rows
 from ._cells import Cell, is_missing, is_number, split_age, split_summary, text_of
 from ._grid import key
-from ._layout import NOT_A_STAGE, Choices, Layout, Table, label_for, listing
+from ._layout import NOT_A_STAGE, Choices, Layout, Table, label_for, listing, row_numbers
 from ._words import UNITS, is_not_a_follicle, is_scaled, meaning, stage_label, words
 from ._workbook import RECOMPUTE, UNCOMPUTED
 
 _MAX_LABEL = 200
 _ERRORS = {"#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#ERROR!"}
-_HEALTHY = re.compile(r"healthy|normal|intact|non.?atretic")
-_ATRETIC = re.compile(r"atre[tsz]\w*|unhealthy|abnormal|degenera\w+|apopto\w+")
 _MINUS = str.maketrans("\u2212\u2013\u2014\u2010", "----")
+# Not 1.000 or 1,000, which may be a thousand.
+_AMOUNT = re.compile(r"(?![1-9]\d*[.,]\d{3}(?!\d))(\d*[.,]?\d+) ?([^\d.,]*)")
 _COMMENT = re.compile(r"# (?!\d+$)")
-
-
-def row_numbers(numbers: Sequence[int]) -> str:
-    more = f" and {len(numbers) - 5} more" if numbers[5:] else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
 
 
 def take_unit_row(table: Table, layout: Layout) -> str:
@@ -97,18 +91,6 @@ def drop_asides(table: Table, layout: Layout) -> None:
             "a title or footnote says that numbers are in thousands or millions; multiply the "
             "counts out if it means them, and remove it"
         )
-
-
-def drop_atretic(table: Table, layout: Layout) -> None:
-    """Remove the rows that a column such as "Status" marks as atretic, beside healthy ones."""
-    for j in layout.unused:
-        texts = {cell: text_of(cell).lower() for cell in table.values(j)}
-        atretic = {cell for cell, text in texts.items() if _ATRETIC.fullmatch(text)}
-        if atretic and any(map(_HEALTHY.fullmatch, texts.values())):
-            pairs = list(zip(table.rows, table.column(j), strict=True))
-            numbers = [row[0] for row, cell in pairs if cell in atretic]
-            table.notes.append(f"Ignored {row_numbers(numbers)}: the follicles are not healthy.")
-            table.rows = [row for row, cell in pairs if cell not in atretic]
 
 
 def _at(cells: list[Cell], j: int | None) -> Cell:
@@ -245,11 +227,14 @@ def groups_in(table: Table, columns: list[int], *, verbatim: bool) -> list[str]:
 
 
 def _one_spelling(table: Table, labels: list[str]) -> list[str]:
-    """Make one group of "WT" and "wt", but not of the alleles in "Aa" and "aa"."""
+    """Make one group of "WT" and "wt", or 0.5 and 0.50, but not of the alleles "Aa" and "aa"."""
     usual: dict[str, str] = {}
     spelling = {}
     for label, _ in collections.Counter(labels).most_common():
         folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".").translate(_MINUS)
+        if amount := _AMOUNT.fullmatch(folded):
+            whole, _, decimals = amount[1].replace(",", ".").partition(".")
+            folded = f"{whole.lstrip('0')}.{decimals.rstrip('0')} {amount[2]}"
         alleles = re.fullmatch(r"(?:(\w+)/\1|(?:(\w)\2)+)", folded)
         spelling[label] = label if alleles else usual.setdefault(folded, label)
         if spelling[label] != label:

@@ -18,10 +18,10 @@ from ._cells import is_missing, text_of
 from ._columns import find_layout
 from ._grid import MAX_BYTES, Grid, Named, frame_grid, too_large
 from ._layout import Choices, Layout, Table, label_for
+from ._marks import check_exclusions, drop_atretic
 from ._rows import (
     check_widths,
     drop_asides,
-    drop_atretic,
     drop_unplaced,
     groups_in,
     labels_in,
@@ -177,6 +177,7 @@ def _counts(table: Table, layout: Layout, choices: Choices) -> Counts:
         drop_atretic(table, layout)
         drop_unplaced(table, layout)
         stages = [] if layout.stage is None else take_stages(table, layout.stage, choices)
+        check_exclusions(table, layout)
     if not table.rows:
         raise ValueError(
             f"{table.source} holds no follicle counts. {' '.join(table.notes)}".strip()

@@ -6,6 +6,7 @@ import math
 import re
 from typing import NamedTuple
 
+from ..inference._stage_order import POOL
 from ._cells import (
     DAYS,
     Cell,
@@ -19,7 +20,7 @@ from ._cells import (
     text_of,
 )
 from ._layout import Choices, Layout, Measure, Table
-from ._words import UNITS, meaning, plain, spread_named, spread_stated, words
+from ._words import UNITS, meaning, plain, spread_named, spread_stated, stage_label, words
 from ._workbook import RECOMPUTE, UNCOMPUTED
 
 _BEFORE_BIRTH = {"dpc", "pcw", "wpc", "gestational", "gestation", "conception", "fetal"}
@@ -67,7 +68,7 @@ def decimal_mark(table: Table, layout: Layout) -> str:
             return shown
     elif mark == "," and table.separator == ",":
         return "."
-    elif thousands and table.separator != ",":
+    elif thousands and table.separator != "," and not _pool_is_unmarked(table, layout):
         table.notes.append(
             f"Took the {mark!r} in {cell!r} to mark thousands; if not, use --decimal."
         )
@@ -77,6 +78,18 @@ def decimal_mark(table: Table, layout: Layout) -> str:
     raise error(
         "?", "may have a decimal or a thousands mark; say which with --decimal . or --decimal ,"
     )
+
+
+def _pool_is_unmarked(table: Table, layout: Layout) -> bool:
+    """Whether the pool has no count like 2.250, so that other stages hardly run to thousands."""
+    stages = table.column(layout.stage)
+    pool = [
+        split_summary(cell).mean
+        for measure in layout.measures
+        for cell, stage in zip(table.column(measure.column), stages, strict=True)
+        if (measure.label or stage_label(text_of(stage))) == POOL
+    ]
+    return bool(pool) and "?" not in decimal_marks(pool)
 
 
 def read_ages(
