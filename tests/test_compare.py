@@ -185,6 +185,7 @@ def test_poisson_noise_is_the_edge_of_negative_binomial_noise():
     found = compare(full, null)
     assert (found.law, found.freedom) == ("chi-bar-square", 1)
     assert found.gain == pytest.approx(max(null.nll - full.nll, 0), abs=1e-3)
+    assert found.hypothesis == "Poisson noise"
 
 
 @pytest.mark.slow

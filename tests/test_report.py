@@ -24,6 +24,7 @@ from folljax.inference._sensitivity import Sensitivity
 from folljax.report._diagnostics import plot_profile, plot_residuals, plot_starts
 from folljax.report._page import _repeat, write_report
 from folljax.report._sweep_plot import sweep_figure
+from folljax.report._words import on_study
 from folljax.simulate._sample import Paths
 from folljax.simulate._sweep import Sweep
 
@@ -216,6 +217,32 @@ def test_numbers_keep_three_digits():
     values = (580395.4, 0.035, 8.338e-5, 999.6, 9.996e-4, -2.5e9, 0.0, None)
     texts = ["580,000", "0.0350", "8.34e-5", "1,000", "0.00100", "-2.50e9", "0", "open"]
     assert [number(value) for value in values] == texts
+
+
+def test_bands_of_another_fit_are_refused(analysis):
+    estimates = analysis.fit.estimates
+    other = dataclasses.replace(analysis.fit, estimates=estimates | {"x0": 1.2 * estimates["x0"]})
+    with pytest.raises(ValueError, match="what predict gives for this fit"):
+        fj.plot_fit(other, ax=Figure().subplots(), bands=analysis.prediction)
+
+
+def test_a_study_file_states_what_it_assumes_now(tmp_path):
+    table, file = tmp_path / "synthetic.csv", tmp_path / "study.toml"
+    table.write_text("Age (d),NGF\n40,900\n80,500\n120,200\n")
+    default = fj.Study.from_table(table)
+    default.write(file)
+    assert on_study(fj.Study.read(file)) == list(default.assumptions)
+
+    text = file.read_text().replace("\ng0 = 0.0", "\ng0 = 0.002").replace("\ng = 1.0", "\ng = 3.0")
+    event = '[[model.events]]\ntype = "removal"\nname = "chemo"\nage = 60\nfraction = 0.5\n'
+    text = text.replace("[fit.free]\n", '[fit.free]\n"chemo.fraction" = {}\n')
+    file.write_text(text.replace("# sampling = 0.2", "sampling = 0.2") + event)
+    said = " ".join(on_study(fj.Study.read(file)))
+    assert "lost by atresia (g0) and by activation" in said
+    assert "depend on them: f = 0; g = 3; a = 1; g0 = 0.002; sampling = 0.2." in said
+    assert "At age 60, the event chemo removes a fraction chemo.fraction" in said
+    assert "x0 is an extrapolation" in said
+    assert "no correction" not in said
 
 
 def test_plots_draw_on_the_axes_given(analysis):

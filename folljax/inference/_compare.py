@@ -181,7 +181,7 @@ def compare(
     size, penalty = len(layout.names), (fit.bic - 2 * fit.nll) / len(layout.names)
     estimates = inner.parameters.values(without.theta).tolist()
     return Comparison(
-        hypothesis=_in_words(fit, theta, held, embedding),
+        hypothesis=_in_words(fit, null, theta, held, embedding),
         nll=with_.nll,
         null_nll=without.nll,
         aic=2 * with_.nll + 2 * size,
@@ -238,10 +238,14 @@ def _mixture(fit: Fit, theta: Values, edge: NDArray[np.int_], seed: int) -> Valu
     return np.bincount(off, minlength=len(entries) + 1) / len(off)
 
 
-def _in_words(fit: Fit, theta: Values, held: NDArray[np.bool_], embedding: Embedding) -> str:
+def _in_words(
+    fit: Fit, null: Fit, theta: Values, held: NDArray[np.bool_], embedding: Embedding
+) -> str:
     layout = fit._likelihood.parameters
     names, values = np.array(layout.names), layout.values(theta)
-    parts = [f"{names[i]} = {values[i]:g}" for i in np.flatnonzero(held)]
+    poisson = (np.array(layout.addresses) == "size") & (null.noise == "poisson")
+    parts = [f"{names[i]} = {values[i]:g}" for i in np.flatnonzero(held & ~poisson)]
+    parts += ["Poisson noise"] * bool(poisson.any())
     for entry in np.unique(embedding.source[~held]):
         if len(equal := names[embedding.source == entry]) > 1:
             parts.append(" = ".join(equal))

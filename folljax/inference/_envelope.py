@@ -27,6 +27,7 @@ from ._walk import natural_limits
 Function = Callable[[Values], Values]
 
 UNSOLVED = "The fitted model could not be solved at these ages; try earlier ones."
+BETTER = "These values refer to a better optimum than the fit's"
 
 _ROUNDS = 25
 _ALIKE = 0.985
@@ -131,8 +132,7 @@ def _from_profiles(
         warnings += ("A profile could not be followed to its end, so intervals may be too narrow.",)
     if using.nll < fit.nll - SAME_OPTIMUM:
         warnings += (
-            f"These values refer to a better optimum than the fit's, with nll {using.nll:.3f}. "
-            "profile(fit).improve(fit) gives that fit.",
+            f"{BETTER}, with nll {using.nll:.3f}. profile(fit).improve(fit) gives that fit.",
         )
     method = "profile likelihood"
     return Envelope(outputs[0], lower, upper, is_open, None, method, using.level, warnings)

@@ -17,6 +17,9 @@ _SUMS = {"growing", "total"}
 _MOST_KNOTS = 5
 _MOST_STAGES = 100
 
+IN_BALANCE = "This is the limit model: growing follicles are always in balance with the pool."
+UNCORRECTED = "Counts are taken as they are, with no correction for sections that were not counted."
+
 
 class Default(NamedTuple):
     """A study's [model] table, the names of its free parameters, and what it assumes."""
@@ -60,7 +63,7 @@ def default_model(counts: Counts) -> Default:
     per = f"per {counts.unit or 'unit of age'}"
     assumptions = [
         *stages.assumptions,
-        "This is the limit model: growing follicles are always in balance with the pool."
+        IN_BALANCE
         if limit
         else "Growing stages are empty at birth and fill from the pool (the full model, eps = 1).",
         "Time runs from birth. The pool starts at x0 and is lost by activation only (g0 = 0), at "
@@ -70,12 +73,9 @@ def default_model(counts: Counts) -> Default:
         if free_g
         else f"Growing follicles die at the rate g = 1 {per}. These counts cannot determine g, so "
         + ("K10 stands for K10/g." if with_pool else "x0 and any f are relative to it."),
-        "Counts are taken as they are, with no correction for sections that were not counted.",
+        UNCORRECTED,
+        *on_extrapolation(counts, 0.0),
     ]
-    if counts.age.min() > counts.age.max() / 4:
-        assumptions.append(
-            f"Nothing was counted before age {counts.age.min():g}, so x0 is an extrapolation."
-        )
     model = {
         "type": stages.model["type"],
         "method": "limit" if limit else "rescaled",
@@ -90,6 +90,12 @@ def default_model(counts: Counts) -> Default:
         "a": 1.0,
     }
     return Default(model, ["x0", "f0", "K10", *["g"] * free_g, *stages.free], assumptions)
+
+
+def on_extrapolation(counts: Counts, t0: float) -> list[str]:
+    if counts.age.min() - t0 <= (counts.age.max() - t0) / 4:
+        return []
+    return [f"Nothing was counted before age {counts.age.min():g}, so x0 is an extrapolation."]
 
 
 def on_sections(counts: Counts) -> list[str]:

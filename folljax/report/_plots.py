@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..inference._envelope import BETTER
 from ..inference._noise import Values
-from ..inference._predict import Prediction
+from ..inference._predict import Prediction, spread_out
 from ..inference._result import Fit
 from ..inference._tabular import check_above, check_fit, percent
 from ..simulate._sample import Paths
@@ -66,6 +67,7 @@ def plot_fit(
         isinstance(bands, Prediction)
         and bands.groups == counts.groups
         and set(labels) <= set(bands.stages)
+        and not _of_another_fit(bands, fit, labels)
     ):
         order = np.argsort(bands.ages)
         ages, curves, drawn = bands.ages[order], bands.mean[..., order], bands.stages
@@ -189,10 +191,11 @@ def solution_figure(solution: Any, unit: str, eps: float) -> Figure:
     return figure
 
 
-def fitted_curves(fit: Fit) -> tuple[Values, Values]:
+def fitted_curves(fit: Fit, at: Values | None = None) -> tuple[Values, Values]:
     """Ages, and the model's value at them by group, stage and age."""
     counts = fit.counts
-    ages = np.linspace(fit._setup.model.t0, counts.age.max(), _CURVE_POINTS)
+    even = np.linspace(fit._setup.model.t0, counts.age.max(), _CURVE_POINTS)
+    ages = even if at is None else at
     likelihood, theta = fit._likelihood, fit._theta
     design = likelihood.objective.design
     # Many small solves in the shape of the counts cost less than compiling for another shape.
@@ -208,6 +211,27 @@ def fitted_curves(fit: Fit) -> tuple[Values, Values]:
         parts.append(means[: len(age)].reshape(len(counts.groups), -1, width))
     labels = np.searchsorted(np.unique(counts.stage), counts.stages)
     return ages, np.concatenate(parts, axis=-1)[:, labels, : len(ages)]
+
+
+def _of_another_fit(bands: Prediction, fit: Fit, labels: Sequence[str]) -> bool:
+    """Whether the middle of the bands is not the fit's curve, at ages where counts pin that down.
+
+    A posterior's median, or a better optimum, may lie anywhere, so those cannot be told.
+    """
+    counts = fit.counts
+    inside = np.flatnonzero((counts.age.min() <= bands.ages) & (bands.ages <= counts.age.max()))
+    elsewhere = bands.method == "posterior" or any(w.startswith(BETTER) for w in bands.warnings)
+    if elsewhere or not inside.size:
+        return False
+    picked = inside[spread_out(bands.ages[inside], 4)]
+    curves = fitted_curves(fit, bands.ages[picked])[1][:, [*map(counts.stages.index, labels)]]
+    mean, lower, upper = (
+        x[:, [*map(bands.stages.index, labels)]][..., picked]
+        for x in (bands.mean, bands.lower, bands.upper)
+    )
+    # Profiles polish the optimum, which moves the curve by a small part of the band.
+    slack = 0.1 * (upper - lower) + max(1e-3, 100 * fit._setup.rtol) * mean + 1e-3
+    return bool(np.any(np.abs(curves - mean) > slack))
 
 
 def _plot_density(ax: Axes, ages: Values, growing: Values, edges: Values, unit: str) -> None:

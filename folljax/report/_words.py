@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from ..io._assumptions import assumptions_of
+
 if TYPE_CHECKING:
     from ..inference._counts import Counts
     from ..inference._result import Fit
@@ -61,8 +63,9 @@ def on_likelihood(fit: "Fit") -> list[str]:
 def on_study(study: "Study") -> list[str]:
     """The study's own assumptions, and how it treats groups."""
     groups, how = study.counts.groups, study._spec.fit
+    assumptions = list(study.assumptions) or assumptions_of(study._spec, study.counts)
     if len(groups) == 1:
-        return list(study.assumptions)
+        return assumptions
     own = [name for name, free in how.free.items() if free.per_group or "[" in name]
     own += [name for name in how.fixed if "[" in name]
     ending = (
@@ -70,4 +73,4 @@ def on_study(study: "Study") -> list[str]:
         if own
         else " and share every parameter. To let one differ, add --per-group NAME."
     )
-    return [*study.assumptions, f"The groups {', '.join(groups)} are fitted jointly{ending}"]
+    return [*assumptions, f"The groups {', '.join(groups)} are fitted jointly{ending}"]
