@@ -245,6 +245,19 @@ def test_a_study_file_states_what_it_assumes_now(tmp_path):
     assert "no correction" not in said
 
 
+def test_assumptions_name_only_the_stages_that_are_held(tmp_path):
+    table, file = tmp_path / "synthetic.csv", tmp_path / "study.toml"
+    table.write_text("Age (d),NGF,Primary,Antral\n10,900,50,9\n80,500,30,7\n")
+    default = fj.Study.from_table(table)
+    fj.save(fj.load(FORMATS / "plan-1"), tmp_path / "saved", study=default)
+    assert on_study(fj.Study.read(tmp_path / "saved/study.toml")) == list(default.assumptions)
+    default.write(file)
+    file.write_text(file.read_text().replace("\nK10 = {}", "").replace("\nK10 = ", "\nK10 = 0 #"))
+    said = " ".join(on_study(fj.Study.read(file)))
+    assert "at the rate f0, with no feedback" in said
+    assert "depend on them: K10 = 0; f.antral = 0; a = 1." in said
+
+
 def test_plots_draw_on_the_axes_given(analysis):
     fit, bands = analysis.fit, analysis.prediction
     fitted, residuals, profile, starts = Figure().subplots(4)

@@ -17,7 +17,8 @@ def assumptions_of(spec: StudySpec, counts: Counts) -> list[str]:
     model, how = spec.model, spec.fit
     with contextlib.suppress(ValueError):  # Some tables have no default model.
         default = default_model(counts)
-        if not how.fixed and (ModelSpec(**default.model), {*default.free}) == (model, {*how.free}):
+        same = _compact(ModelSpec(**default.model)) == _compact(model)
+        if same and not how.fixed and {*default.free} == {*how.free}:
             return default.assumptions
 
     heads = {_head(name) for name in (*how.free, *how.fixed)}
@@ -57,15 +58,30 @@ def _head(name: str) -> str:
     return name.partition("[")[0].partition(".")[0]
 
 
+def _stages(model: ModelSpec) -> list[str]:
+    if isinstance(model.stages, list):
+        return model.stages
+    lists = [value for name, value in model if isinstance(value, list) and name != "events"]
+    return [str(i + 1) for i in range(model.stages or max(map(len, lists), default=1))]
+
+
+def _compact(model: ModelSpec) -> dict[str, Any]:
+    """The same for a model as `init` writes it and as a saved result spells it out."""
+    values = dict(model) | {"stages": _stages(model)}
+    for name in (*_ALWAYS_SHOWN, *_SHOWN_UNLESS_ZERO):
+        if isinstance(values[name], list) and len(set(values[name])) == 1:
+            values[name] = values[name][0]
+    return values
+
+
 def _on_stages(model: ModelSpec) -> str:
     if model.type == "continuum":
         return "Follicles mature continuously from 0 to 1 at the speed f, and die at the rate g."
-    if isinstance(model.stages, list):
-        stages = f"the stages {', '.join(model.stages)}, in this order"
+    names = _stages(model)
+    if all(map(str.isdecimal, names)):
+        stages = f"{len(names)} growing stages in a row" if names[1:] else "one growing stage"
     else:
-        lists = [v for name, v in model if isinstance(v, list) and name != "events"]
-        count = model.stages or max(map(len, lists), default=1)
-        stages = "one growing stage" if count == 1 else f"{count} growing stages in a row"
+        stages = f"the stages {', '.join(names)}, in this order"
     return f"The pool feeds {stages}. Follicles move on at the rate f and die at the rate g."
 
 
@@ -101,7 +117,14 @@ def _on_held(spec: StudySpec) -> list[str]:
         if name in named or f"{name}.*" in named or (zero and name in _SHOWN_UNLESS_ZERO):
             continue
         others = [other for other in named if _head(other) == name]
-        held.append(f"{name} = {_shown(value)}" + f" (but for {', '.join(others)})" * bool(others))
+        entries = [f"{name}.{stage}" for stage in _stages(spec.model)]
+        if others and {*others} <= {*entries} and len(entries) <= _MOST_LISTED:
+            values = value if isinstance(value, list) else [value] * len(entries)
+            pairs = zip(entries, values, strict=False)
+            held += [f"{entry} = {_shown(each)}" for entry, each in pairs if entry not in others]
+        else:
+            but = f" (but for {', '.join(others)})" * bool(others)
+            held.append(f"{name} = {_shown(value)}{but}")
     held += [f"{name} = {_shown(value)}" for name, value in spec.fit.fixed.items()]
     if not held:
         return []

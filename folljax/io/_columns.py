@@ -265,6 +265,11 @@ class _Search:
             for measure in measures:
                 if measure.n is not None:
                     self.free.pop(measure.n, None)
+                    if not self.is_mean(measure):
+                        self.table.notes.append(
+                            f"Took each count for a mean of {self.table.names[measure.n]!r} "
+                            "animals; if it is one animal's, add --n 1."
+                        )
             for j in set(shared) & set(self.free):
                 name = self.table.names[j]
                 self.table.notes.append(
