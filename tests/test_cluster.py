@@ -5,11 +5,14 @@ import signal
 import threading
 import time
 
+import equinox as eqx
 import jax
 import numpy as np
+import optax
 import pytest
 
 import folljax as fj
+from folljax.simulate._checkpoint import Checkpoint
 from folljax.simulate._chunks import map_chunks
 
 TS = np.array([0.1, 1.0])
@@ -101,3 +104,25 @@ def test_a_checkpoint_refuses_other_inputs_foreign_folders_and_damage(tmp_path):
     (tmp_path / "run" / "chunk-000001.npz").write_bytes(b"cut short")
     with pytest.raises(ValueError, match=r"chunk-000001\.npz is damaged"):
         run()
+
+
+def with_edges(middle):
+    return fj.Continuum(f0=1, x0=10, f=1, g=1, edges=[0, middle, 1])
+
+
+def with_edited_module(slope):
+    class Rate(eqx.Module):
+        def __call__(self, maturity):
+            return 1 + slope * maturity
+
+    return fj.Continuum(f0=1, x0=10, f=1, g=1, events=[fj.Switch("late", age=1, g=Rate())])
+
+
+@pytest.mark.parametrize(
+    "make", [with_edges, optax.adam, pytest.param(with_edited_module, marks=pytest.mark.slow)]
+)
+def test_a_checkpoint_tells_apart_inputs_that_print_alike(tmp_path, make):
+    for _ in range(2):
+        Checkpoint(tmp_path, [make(0.2)])
+    with pytest.raises(ValueError, match="different inputs"):
+        Checkpoint(tmp_path, [make(0.3)])

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import folljax as fj
@@ -112,3 +113,24 @@ def test_stages_must_be_ordered_and_whole():
 def test_one_entry_cannot_be_set_under_two_addresses():
     with pytest.raises(ValueError, match=r"g\.3 and g\.antral are the same parameter"):
         NAMED.replace(**{"g.3": 2.0, "g.antral": 5.0})
+
+
+def test_labelled_values_in_another_order_are_refused():
+    rates = pd.Series({"antral": 3.0, "primary": 1.0, "secondary": 2.0})
+    for misuse in (
+        lambda: NAMED.replace(g=rates),
+        lambda: fj.Compartments(**GOOD | {"g": rates}, stages=NAMED.stages),
+        lambda: fj.sweep(NAMED, 1.0, g=pd.DataFrame([rates, rates])),
+    ):
+        with pytest.raises(ValueError, match="g lists its stages as antral, primary, secondary"):
+            misuse()
+    with pytest.raises(ValueError, match=r"late\.g has labels"):
+        fj.Switch("late", age=1, g=rates)
+    assert NAMED.replace(g=rates[list(NAMED.stages)]).g.tolist() == [1, 2, 3]
+
+
+def test_a_model_prints_its_values():
+    text = repr(NAMED.replace(K10=0.25, events=[fj.Switch("late", age=3, f0=0.5)]))
+    for part in ("K10=0.25,", "f=[1, 2, 0],", "Switch(name='late', age=3, f0=0.5)", "'antral'"):
+        assert part in text
+    assert "edges=[0, 0.2, 1]" in repr(fj.Continuum(f0=1, x0=1, f=1, g=1, edges=[0, 0.2, 1]))

@@ -16,6 +16,13 @@ PAPER = fj.presets.bonnet_compartments(eps=0.01)
 DECAY = fj.Compartments(f0=1.0, x0=10.0, f=0.0, g=2.0)
 
 
+@pytest.fixture(scope="module")
+def shaped():
+    window, spline = fj.functions.Window(0.3, 0.7), fj.functions.Spline([1, 2, 1])
+    late = fj.Switch("late", age=0.5, f=2.0, **{"g.values.1": 3.0})
+    return fj.Continuum(f0=1, x0=10, f=1, g=spline, a=window, events=[late], t0=0.05)
+
+
 def test_an_eps_sweep_matches_the_reference(reference):
     values = [1, 0.1, 0.01, 0.001, 1e-06]
     result = fj.sweep(PAPER, TS, eps=values, rtol=1e-9, atol=1e-16)
@@ -72,6 +79,42 @@ def test_a_sweep_is_differentiable():
 def test_bad_arguments_are_refused_by_name(arguments, message):
     with pytest.raises(ValueError, match=message):
         fj.sweep(PAPER, TS, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"f": [1, 0]}, "f must be finite and above 0"),
+        ({"late.f": [1, 0]}, "f must be finite and above 0"),
+        ({"a": [0.5, 2]}, "a must be between 0 and 1, got 2"),
+        ({"a.start": [0.1, -0.5]}, r"a\.start must be between 0 and 1, got -0.5"),
+        ({"g.values.2": [1, -1]}, r"g\.values must be finite and above 0, got -1"),
+        ({"late.g.values.1": [1, 0]}, r"late\.g\.values must be finite and above 0, got 0"),
+        ({"late.age": [1, 0.01]}, r"late\.age is 0.01, before t0"),
+        ({"eps": [1], "checkpoint": True}, "checkpoint must be the path of a folder"),
+        ({"eps": [1], "checkpoint": __file__}, "is a file"),
+    ],
+)
+def test_a_sweep_refuses_what_replace_refuses(shaped, values, message):
+    with pytest.raises(ValueError, match=message):
+        fj.sweep(shaped, TS, **values)
+
+
+@pytest.mark.slow
+def test_a_sweep_of_a_continuum_has_densities_also_in_a_batch():
+    # Without atresia, the steady density is the inflow divided by the speed.
+    model = fj.Continuum(f0=1, x0=10, f=1, g=0, edges=[0, 0.1, 0.5, 1])
+
+    def run(x0):
+        return fj.sweep(model.replace(x0=x0), TS, method="limit", f=[1.0, 4.0])
+
+    truth = np.exp(-TS)[:, None] / np.array([1, 4])[:, None, None] * np.ones(3)
+    np.testing.assert_allclose(run(10.0).density, 10 * truth, rtol=1e-9)
+    batch = jax.vmap(run)(np.array([1.0, 3.0]))
+    np.testing.assert_allclose(batch.density, [truth, 3 * truth], rtol=1e-9)
+    assert batch._repr_html_() is None
+    with pytest.raises(ValueError, match="a batch of sweeps"):
+        batch.to_xarray()
 
 
 def test_convergence_has_the_closed_forms_errors_and_slope_one():

@@ -1,5 +1,7 @@
 """The compartment model: section 1 of the paper."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence, Set
 from typing import Any
 
@@ -40,7 +42,8 @@ class Compartments(Model):
         events: Any `Switch` and `Removal` events.
         t0: The age at which `x0` and `x` hold.
 
-    Each of `f` to `x` is one number for all stages, or one number per stage.
+    Each of `f` to `x` is one number for all stages, or one number per stage. A gain acts only
+    through its weight: `K10` does nothing while `a` is 0.
     """
 
     f: Float[Array, " d"]
@@ -76,10 +79,11 @@ class Compartments(Model):
         events: Sequence[Event] = (),
         t0: float = 0.0,
     ) -> None:
-        given = zip(GROWING, (f, g, K1, K2, a, b, w1, w2, x), strict=True)
-        values = {name: as_floats(name, value) for name, value in given}
+        given: dict[str, Any] = dict(zip(GROWING, (f, g, K1, K2, a, b, w1, w2, x), strict=True))
+        values = {name: as_floats(name, value) for name, value in given.items()}
         self.stages = _stage_names(stages, values)
         for name, value in values.items():
+            self._check_order(name, given[name])
             setattr(self, name, self._convert(name, value))
         self._init_pool(events, t0, f0=f0, g0=g0, K10=K10, K20=K20, x0=x0, eps=eps)
 
@@ -92,6 +96,7 @@ class Compartments(Model):
         return len(self.stages)
 
     def _convert(self, name: str, value: Any) -> Float[Array, " d"]:
+        self._check_order(name, value)
         numbers = as_floats(name, value)
         if numbers.shape not in ((), (self._size,)):
             raise ValueError(

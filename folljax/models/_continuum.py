@@ -1,5 +1,7 @@
 """The model with continuous maturity: section 2 of the paper."""
 
+from __future__ import annotations
+
 import copy
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -20,6 +22,7 @@ from ._events import Event, Removal, Switch
 from ._grid import Grid
 from ._model import GROWING, POOL, Model
 from ._table import Table
+from .functions import _Function
 
 OfMaturity = ArrayLike | Callable[[Any], Any]
 
@@ -206,6 +209,23 @@ class Continuum(Model):
             if any(address.startswith(f"{name}.") for address in changes):
                 check(name, getattr(model, name))
         return model
+
+    def _check_values(self, name: str, values: np.ndarray) -> None:
+        owner, _, field = name.rpartition(".")
+        if field.isdecimal():
+            owner, _, field = owner.rpartition(".")
+        switches = {e.name: e.changes for e in self.events if isinstance(e, Switch)}
+        if field in GROWING and owner in ("", *switches):
+            # The whole function gives way to a constant.
+            for value in (values.min(), values.max()):
+                stored(field, value)
+        # A switch holds either a function of its own, or new values for parts of the model's.
+        event, _, head = owner.rpartition(".")
+        if head in GROWING and event in ("", *switches):
+            function = switches.get(event, {}).get(head, getattr(self, head))
+            if isinstance(function, _Function) and field in function._bounds:
+                function._check_field(owner, field, values)
+        super()._check_values(name, values)
 
     def _locate(self, name: str) -> tuple[Callable[[Any], Any], int | None]:
         head, dot, _ = name.partition(".")

@@ -1,5 +1,7 @@
 """Things that happen at an age: rates switch, or follicles are removed."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -25,7 +27,13 @@ class Switch(eqx.Module):
     def __init__(self, name: str, *, age: ArrayLike, **changes: Any) -> None:
         if not changes:
             raise ValueError(f"switch {name!r} changes nothing; give it a rate, such as f0=0.5")
-        for address in changes:
+        for address, value in changes.items():
+            labels = getattr(value, "index", None)
+            if isinstance(labels, Iterable) and any(isinstance(x, str) for x in labels):
+                raise ValueError(
+                    f"{name}.{address} has labels, which a switch cannot match to stages; give a "
+                    "list in the model's order"
+                )
             if address.split(".")[0] not in _SWITCHABLE:
                 raise unknown(f"rate in switch {name!r}:", address, _SWITCHABLE)
         self.name = name

@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 
 from ._chain import WEIGHTS, Chain
 from ._checks import as_floats, check_range, is_traced, scalar, unknown
+from ._display import model_text
 from ._events import Event, Removal, Switch
 
 POOL = ("f0", "g0", "K10", "K20", "x0", "eps")
@@ -36,6 +37,9 @@ class Model(eqx.Module):
     t0: float = eqx.field(static=True)
 
     _order: ClassVar[int] = 0
+
+    def __repr__(self) -> str:
+        return model_text(self)
 
     def parameter(self, name: str) -> Any:
         """The value at an address such as "K10", "g.antral", "f.3" or "chemo.age"."""
@@ -172,12 +176,30 @@ class Model(eqx.Module):
         if numbers.shape not in ((), shape):
             wanted = f"one number or have shape {shape}" if shape else "one number"
             raise ValueError(f"{name} must be {wanted}, got shape {numbers.shape}")
-        if kind := self._kind(name):
-            check_range(name, numbers, kind)
-        elif not is_traced(numbers) and not np.isfinite(np.asarray(numbers)).all():
-            raise ValueError(f"{name} must be finite, got {numbers}")
+        if not is_traced(numbers):
+            self._check_values(name, np.asarray(numbers))
         with jax.ensure_compile_time_eval():
             return jnp.broadcast_to(numbers, shape)
+
+    def _check_values(self, name: str, values: np.ndarray) -> None:
+        """Refuse values that an address cannot take, whatever the other parameters are."""
+        kind = self._kind(name)
+        if kind:
+            check_range(name, values, kind)
+        elif not np.isfinite(values).all():
+            raise ValueError(f"{name} must be finite, got {values[~np.isfinite(values)][0]}")
+        if kind == "age" and values.min() < self.t0:
+            raise ValueError(f"{name} is {values.min()}, before t0 = {self.t0}")
+
+    def _check_order(self, name: str, value: Any) -> None:
+        """Refuse a pandas object labelled by the stages in another order, which NumPy ignores."""
+        index = getattr(value, "columns", getattr(value, "index", None))
+        labels = tuple(map(str, index)) if isinstance(index, Iterable) else ()
+        if labels != self._labels and sorted(labels) == sorted(self._labels):
+            raise ValueError(
+                f"{name} lists its stages as {', '.join(labels)}; put them in the model's order, "
+                f"{', '.join(self._labels)}"
+            )
 
     def _kind(self, name: str) -> str | None:
         """The keyword whose range an address has; None inside a function, which has its own."""

@@ -1,5 +1,7 @@
 """Functions of maturity whose parameters `fit` can estimate, for use in a `Continuum`."""
 
+from __future__ import annotations
+
 import abc
 import math
 from collections.abc import Sequence
@@ -35,16 +37,18 @@ class _Function(eqx.Module):
 
     def _check(self, name: str) -> None:
         """Refuse concrete parameters that are out of range, as parts of `name`."""
-        for field, (low, high) in self._bounds.items():
-            if is_traced(getattr(self, field)):
-                continue
-            values = np.asarray(getattr(self, field)).ravel()
-            if high == math.inf:
-                good, rule = (values > low) & (values < high), f"finite and above {low:g}"
-            else:
-                good, rule = (values >= low) & (values <= high), f"between {low:g} and {high:g}"
-            if not good.all():
-                raise ValueError(f"{name}.{field} must be {rule}, got {values[~good][0]}")
+        for field in self._bounds:
+            if not is_traced(getattr(self, field)):
+                self._check_field(name, field, np.asarray(getattr(self, field)))
+
+    def _check_field(self, name: str, field: str, values: np.ndarray) -> None:
+        low, high = self._bounds[field]
+        if high == math.inf:
+            good, rule = (values > low) & (values < high), f"finite and above {low:g}"
+        else:
+            good, rule = (values >= low) & (values <= high), f"between {low:g} and {high:g}"
+        if not good.all():
+            raise ValueError(f"{name}.{field} must be {rule}, got {values[~good][0]}")
 
     def _set_numbers(self, **numbers: ArrayLike) -> None:
         kind = type(self).__name__

@@ -1,5 +1,7 @@
 """The scenario in the appendix of Bonnet et al. (2020)."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

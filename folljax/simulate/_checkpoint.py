@@ -2,18 +2,25 @@
 
 import functools
 import hashlib
+import inspect
 import json
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from .. import __version__
 from .._atomic import DRAFT, PathLike, atomic_path, write_file
+from ..models._coefficients import values_at
+from ..models._continuum import Continuum
+from ..models._model import GROWING
+from ..models._table import SCAN, Table
 
 _FORMAT = 1
 
@@ -22,7 +29,11 @@ class Checkpoint:
     """A folder that belongs to one run: a manifest, and one `.npz` file for each finished chunk."""
 
     def __init__(self, folder: PathLike, inputs: Any) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise ValueError(f"checkpoint must be the path of a folder, got {folder!r}")
         self.folder = Path(folder).expanduser()
+        if self.folder.is_file():
+            raise ValueError(f"checkpoint {folder} is a file; name a folder for this run alone")
         manifest = self.folder / "manifest.json"
         expected = {"format": _FORMAT, "folljax": __version__, "inputs": _fingerprint(inputs)}
         text = json.dumps(expected).encode()
@@ -57,16 +68,28 @@ class Checkpoint:
 def _fingerprint(inputs: Any) -> str:
     """A hash of a pytree that is the same in every process."""
     digest = hashlib.sha256()
+    functions = set()
 
     def describe(value: Any) -> None:
         digest.update(re.sub(r" at 0x\w+", "", repr(value)).encode())
 
     def visit(tree: Any) -> None:
-        leaves, structure = jax.tree.flatten(tree)
+        if isinstance(tree, Continuum):
+            visit(_beyond_leaves(tree))
+        leaves, structure = jax.tree.flatten(
+            tree, is_leaf=lambda node: node is not tree and isinstance(node, Continuum)
+        )
         describe(structure)
         for leaf in leaves:
-            if isinstance(leaf, functools.partial):
+            if isinstance(leaf, Continuum):
+                visit(leaf)
+            elif isinstance(leaf, functools.partial):
                 visit((leaf.func, leaf.args, leaf.keywords))
+            elif inspect.isfunction(leaf) and leaf not in functions:
+                # An optimizer keeps its settings, such as the learning rate, in closures.
+                functions.add(leaf)
+                describe(leaf)
+                visit([_contents(cell) for cell in leaf.__closure__ or ()])
             elif isinstance(leaf, jax.Array | np.ndarray):
                 is_key = jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
                 values = np.asarray(jax.random.key_data(leaf) if is_key else leaf)
@@ -77,3 +100,20 @@ def _fingerprint(inputs: Any) -> str:
 
     visit(inputs)
     return digest.hexdigest()
+
+
+def _contents(cell: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        # The enclosing function never assigned this variable.
+        return None
+
+
+def _beyond_leaves(model: Continuum) -> list[np.ndarray]:
+    """The edges, and the values of modules, whose code can be edited under the same name."""
+    coefficients = [getattr(model, name) for name in GROWING]
+    coefficients += [x for event in model.events for x in getattr(event, "changes", {}).values()]
+    modules = [x for x in coefficients if isinstance(x, eqx.Module) and not isinstance(x, Table)]
+    # In single precision, so that another machine's rounding does not make it another run.
+    return [model.edges, *(np.asarray(values_at(x, SCAN), np.float32) for x in modules)]

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
@@ -67,9 +66,7 @@ class Solution(eqx.Module):
     @property
     def density(self) -> Float[Array, "times d"]:
         """Follicles per unit of maturity in each cell of a `Continuum`."""
-        if self.edges is None:
-            raise AttributeError("compartments have no density; use `growing`")
-        return self.growing / jnp.diff(self.edges)[..., None, :]
+        return per_maturity(self.growing, self.edges)
 
     def to_xarray(self) -> "xr.Dataset":
         """States and flows, labelled by time and by stage or maturity."""
@@ -93,6 +90,14 @@ class Solution(eqx.Module):
 
     def _repr_html_(self) -> str | None:
         return None if self.ok.ndim else self.to_xarray()._repr_html_()
+
+
+def per_maturity(growing: Any, edges: Any) -> Any:
+    """Follicles in each cell, divided by its width. Under `vmap` the edges have batch axes too."""
+    if edges is None:
+        raise AttributeError("compartments have no density; use `growing`")
+    widths = edges[..., 1:] - edges[..., :-1]
+    return growing / widths[..., *[None] * (growing.ndim - edges.ndim), :]
 
 
 def stage_axis(stages: tuple[str, ...], edges: Any) -> tuple[str, Any]:

@@ -13,13 +13,13 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Bool, Float
 
 from ..models._chain import WEIGHTS
-from ..models._checks import as_floats, check_range, is_traced
+from ..models._checks import as_floats, is_traced
 from ..models._model import Model
 from ..solvers._integrate import Options
 from ..solvers._standalone import standalone
 from ._arguments import is_ascending, is_limit, output_times, solver_options
 from ._chunks import map_chunks
-from ._solution import stage_axis
+from ._solution import per_maturity, stage_axis
 from ._solve import Times, solution_of
 
 if TYPE_CHECKING:
@@ -31,7 +31,9 @@ _MOST_NUMBERS_IN_CHUNK = 2**21
 
 
 class Sweep(eqx.Module):
-    """Solutions along a leading axis of members, with the fields of `Solution`.
+    """Solutions along a leading axis of members.
+
+    The fields are those of `Solution`, without `atresia`, `steps` and `rejected`.
 
     Attributes:
         values: Each swept parameter's value in each member. On a grid, the last parameter that
@@ -51,10 +53,17 @@ class Sweep(eqx.Module):
     stages: tuple[str, ...] = eqx.field(static=True)
     grid: tuple[tuple[str, int], ...] = eqx.field(static=True)
 
+    @property
+    def density(self) -> Float[Array, "members times d"]:
+        """Follicles per unit of maturity in each cell of a `Continuum`."""
+        return per_maturity(self.growing, self.edges)
+
     def to_xarray(self) -> "xr.Dataset":
         """The results with one dimension for each parameter of a grid, or else one for members."""
         import xarray as xr
 
+        if self.ok.ndim > 1:
+            raise ValueError("a batch of sweeps has no labels; give all the lists to one sweep")
         axis, labels = stage_axis(self.stages, self.edges)
         values = {name: np.asarray(value) for name, value in self.values.items()}
         coords: dict[str, Any] = {"time": np.asarray(self.ts), axis: labels}
@@ -73,8 +82,8 @@ class Sweep(eqx.Module):
             variables[name] = ((*dims, *own), data.reshape(*shape, *data.shape[1:]))
         return xr.Dataset(variables, coords)
 
-    def _repr_html_(self) -> str:
-        return self.to_xarray()._repr_html_()
+    def _repr_html_(self) -> str | None:
+        return None if self.ok.ndim > 1 else self.to_xarray()._repr_html_()
 
 
 def sweep(
@@ -93,7 +102,8 @@ def sweep(
 ) -> Sweep:
     """Solve a model for many values of any parameters, on all local cores or devices.
 
-    A member that fails has `ok` false and leaves the others as they would be alone. A plain call
+    A member that fails has `ok` false and leaves the others as they would be alone. So has one
+    whose values do not fit together, or put the model's switches in another order. A plain call
     returns NumPy arrays, and needs little memory beyond them. Under `jit`, `vmap` or `grad` the
     sweep is part of the one program.
 
@@ -148,9 +158,11 @@ def _members(
             or numbers.shape[1:] not in ((), np.shape(present))
         ):
             raise ValueError(f"{name} must be a list of values to sweep, got shape {numbers.shape}")
-        if kind := model._kind(name):
-            check_range(name, numbers, kind)
+        if numbers.ndim > 1:
+            model._check_order(name, value)
         lists[name] = numbers if is_traced(numbers) else np.asarray(numbers)
+        if not is_traced(numbers):
+            model._check_values(name, lists[name])
     lengths = {name: len(numbers) for name, numbers in lists.items()}
     if paired:
         if len(set(lengths.values())) > 1:
