@@ -1,7 +1,10 @@
 """Simulate ovarian follicle populations and fit them to counts.
 
-The public names are listed in `__init__.pyi`. Each loads on first use, so that reading a table
-does not wait for JAX. Importing folljax turns on JAX's float64 and changes no other setting.
+Build a model with `Compartments`, `Continuum` or `presets`, and run it with `solve`, `solve_limit`,
+`sweep` or `sample`. To estimate its parameters, use `read_counts`, `fit` and `write_report`.
+
+Each name loads on first use, so that reading a table does not wait for JAX. Importing folljax turns
+on JAX's float64 and changes no other setting.
 """
 
 import os as _os

@@ -380,6 +380,8 @@ def test_ctrl_c_during_compilation_is_quiet(tmp_path):
             if "mlir" in event and "score" in fun_name:
                 threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
         jax.monitoring.register_event_duration_secs_listener(interrupt)
+        # A shell's background jobs start with the signal ignored.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         sys.exit(main())
     """
     done = python(script, "fit", STUDY, "--out", tmp_path / "r", FOLLJAX_CACHE="")
