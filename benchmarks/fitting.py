@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import TARGET, TOLERANCES, Row, isolated, timed
+from harness import TARGET, TOLERANCES, Row, in_turns, isolated, timed
 
 import folljax as fj
 from folljax.inference._likelihood import Likelihood, Setup
@@ -110,7 +110,6 @@ def amici_gradients(size: int, folder: str) -> list[Row]:
             rows.append({"method": f"AMICI, {method}", "rtol": rtol, "error": achieved, **times})
             if achieved < TARGET:
                 break
-    rows.append({"method": "build", "compile_seconds": building})
     return rows
 
 
@@ -138,15 +137,19 @@ def outcome(nlls: list[float]) -> Row:
     return {"nll": float(min(nlls)), "reached": int(np.sum(np.array(nlls) < min(nlls) + 0.01))}
 
 
+def turn(size: int) -> list[Row]:
+    """Both sides once, each compiling from nothing."""
+    with tempfile.TemporaryDirectory() as folder:
+        isolated(export, size, folder)
+        ours, theirs = (isolated(side, size, folder) for side in (our_gradients, amici_gradients))
+        rows = [row | {"work": f"gradient {size}"} for row in ours + theirs]
+        if size == 4:
+            peer = isolated(pypesto_fit, folder, theirs[0]["compile_seconds"])
+            rows += [row | {"work": "fit"} for row in isolated(folljax_fit) + peer]
+    return rows
+
+
 def run() -> dict[str, list[Row]]:
-    results = {}
-    for size in (4, 24):
-        with tempfile.TemporaryDirectory() as folder:
-            isolated(export, size, folder)
-            ours = isolated(our_gradients, size, folder)
-            *theirs, build = isolated(amici_gradients, size, folder)
-            results[f"gradient {size}"] = ours + theirs
-            if size == 4:
-                peer = isolated(pypesto_fit, folder, build["compile_seconds"])
-                results["fit"] = isolated(folljax_fit) + peer
-    return results
+    rows = in_turns(lambda: turn(4) + turn(24), turns=2)
+    works = dict.fromkeys(row["work"] for row in rows)
+    return {work: [row for row in rows if row["work"] == work] for work in works}

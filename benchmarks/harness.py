@@ -67,6 +67,14 @@ def isolated(
     return json.loads(output.splitlines()[-1])
 
 
+def in_turns(turn: Callable[[], list[Row]], turns: int = 3) -> list[Row]:
+    """Each row at its best over several turns, so that a slow spell of the machine favours none."""
+    return [
+        same[0] | {name: min(row[name] for row in same) for name in ("seconds", "compile_seconds")}
+        for same in zip(*(turn() for _ in range(turns)), strict=True)
+    ]
+
+
 def quickest(rows: list[Row]) -> Row:
     """The fastest of one method's rows that meets the target, with the compile time of them all."""
     best = min((row for row in rows if row["error"] <= TARGET), key=lambda row: row["seconds"])

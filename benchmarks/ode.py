@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import TARGET, TOLERANCES, Row, isolated, timed
+from harness import TARGET, TOLERANCES, Row, in_turns, isolated, timed
 from scipy.integrate import odeint
 
 import folljax as fj
@@ -155,16 +155,10 @@ def step_costs() -> list[Row]:
     return rows
 
 
-def in_turns(work: str, methods: list[str]) -> list[Row]:
-    """The best of three turns each, so that a slow spell of the machine favours no method."""
-    rows = [row for _ in range(3) for method in methods for row in isolated(ladder, work, method)]
-    best: dict[tuple[str, float], Row] = {}
-    for row in rows:
-        key = row["method"], row["rtol"]
-        best[key] = min(best.get(key, row), row, key=lambda row: row["seconds"])
-    return list(best.values())
+def ladders(work: str, methods: list[str]) -> list[Row]:
+    return in_turns(lambda: [row for method in methods for row in isolated(ladder, work, method)])
 
 
 def run() -> dict[str, list[Row]]:
-    one, sweep = in_turns("one solve", list(ONE)), in_turns("sweep", list(MANY))
-    return {"one": one, "sweep": sweep, "steps": isolated(step_costs)}
+    one, sweep = ladders("one solve", list(ONE)), ladders("sweep", list(MANY))
+    return {"one": one, "sweep": sweep, "steps": in_turns(lambda: isolated(step_costs))}
