@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-import folljax  # noqa: F401 (turns on float64 before any test imports JAX)
+import folljax  # This turns on float64 before any test imports JAX.
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -20,6 +20,18 @@ def real_data():
     if not (SHARED / "data").is_dir():
         pytest.skip("the measured counts are not distributed; they are read from ../shared/data")
     return SHARED / "data"
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read a table from text, in which "|" ends a line."""
+
+    def read(text, **options):
+        path = tmp_path / "t.csv"
+        path.write_text(text.replace("|", "\n"), encoding="utf-8")
+        return folljax.read_counts(path, **options)
+
+    return read
 
 
 @pytest.fixture(autouse=True, scope="session")

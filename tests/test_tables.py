@@ -15,16 +15,6 @@ from folljax.io._tables import read_counts
 SAMPLES = Path(__file__).parent / "tables"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        path = tmp_path / "t.csv"
-        path.write_text(text.replace("|", "\n"), encoding="utf-8")
-        return read_counts(path, **options)
-
-    return read
-
-
 def pairs(counts):
     return list(zip(counts.stage.tolist(), counts.count.tolist(), strict=True))
 

@@ -2,18 +2,6 @@
 
 import pytest
 
-from folljax.io._tables import read_counts
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        path = tmp_path / "t.csv"
-        path.write_text(text.replace("|", "\n"), encoding="utf-8")
-        return read_counts(path, **options)
-
-    return read
-
 
 def marked(name, usual, odd):
     return f"{name},Mouse,Age,NGF|{usual},a,3,50|{usual},b,3,40|{odd},c,3,20"
