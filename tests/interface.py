@@ -19,7 +19,7 @@ from folljax.cli import app
 # Users only receive the other classes, so their constructors are no promise.
 MADE_BY_USERS = {
     *("Compartments", "Continuum", "Switch", "Removal", "Spline", "Window", "TwoBumps"),
-    *("Counts", "Free", "Densities", "Problem"),
+    *("Counts", "Free", "Densities", "Problem", "ByAge", "Wave", "Step", "Bump", "Hill"),
 }
 # Methods that only folljax's own folders call, as docs/api.md says. They give users nothing.
 FOR_OUR_OWN_USE = {"Model.chain", "Continuum.chain"}

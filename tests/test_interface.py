@@ -9,9 +9,12 @@ from interface import breaks, public, received, stub
 import folljax as fj
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE_1 = (ROOT / "tests" / "release1" / "interface.txt").read_text()
+RELEASES = {
+    file.parent.name: file.read_text() for file in sorted(ROOT.glob("tests/release*/interface.txt"))
+}
+RELEASE_1 = RELEASES["release1"]
 # The default is None, which chooses the noise from the counts.
-ON_PURPOSE = {"fj.fit(noise): Parameter default was changed"}
+ON_PURPOSE = {"release1": {"fj.fit(noise): Parameter default was changed"}}
 
 
 def edited(old, new):
@@ -19,8 +22,10 @@ def edited(old, new):
     return RELEASE_1.replace(old, new, 1)
 
 
-def test_nothing_of_release_1_is_broken():
-    assert set(breaks(RELEASE_1, stub())) <= ON_PURPOSE
+def test_nothing_of_any_release_is_broken():
+    now = stub()
+    for release, promised in RELEASES.items():
+        assert set(breaks(promised, now)) <= ON_PURPOSE.get(release, set()), release
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,7 @@ def test_a_break_is_caught(old, new, blamed):
 def test_a_break_in_the_package_itself_is_caught(monkeypatch):
     monkeypatch.delattr(fj.Quantity, "label")
     monkeypatch.setitem(fj.profile.__kwdefaults__, "level", 0.9)
-    assert set(breaks(RELEASE_1, stub())) - ON_PURPOSE == {
+    assert set(breaks(RELEASE_1, stub())) - ON_PURPOSE["release1"] == {
         "fj.Quantity.label: Public object was removed",
         "fj.profile(level): Parameter default was changed",
     }

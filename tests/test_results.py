@@ -5,6 +5,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import equinox as eqx
@@ -121,27 +122,69 @@ def holds(new, old):
     return len(new) == len(old) and all(map(holds, new, old)) if type(old) is list else new == old
 
 
-SAMPLES = sorted(path for path in FORMATS.glob("*-[0-9]") if not path.name.startswith("result"))
+SAMPLES = sorted(file.parent for file in FORMATS.glob("*/result.json"))
+STUDIES = sorted(FORMATS.rglob("*.toml"))
+# What a fit's record stores. The rest of it is worked out from these.
+OF_A_FIT = ("nll", "parameters", "order", "scales", "covariance", "starts", "warnings")
+OF_A_FIT += ("notices", "relative_to", "adequacy")
 
 
-def test_each_kind_of_result_has_a_sample():
-    kinds = {"analysis", "study_analysis", "solution", "paths", "summary", "sweep", "dataset"}
-    assert {*kinds, *KINDS} <= {path.name.rpartition("-")[0] for path in SAMPLES}
+def test_each_kind_of_result_has_a_sample_of_release_2():
+    kinds = {"result", "analysis", "study_analysis", "solution", "paths", "summary", "sweep"}
+    kinds |= {"dataset", *KINDS}
+    later = {path.name.partition("-")[0] for path in SAMPLES if read_record(path)["format"] >= 2}
+    assert kinds <= later
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.name)
 def test_a_sample_of_each_kind_and_format_opens_whole(sample, tmp_path):
-    kind = sample.name.rpartition("-")[0]
+    kind = sample.name.partition("-")[0]
     result = load(sample, analysis=kind == "analysis")
-    assert type(result).__name__.lower() == kind.replace("_", "")
+    assert type(result).__name__.lower() == kind.replace("_", "").replace("result", "fit")
     assert repr(result)
     save(result, tmp_path)
     old, new = read_record(sample), read_record(tmp_path)
-    if kind == "analysis":
-        old, new = old["sections"], new["sections"]
-    assert holds(new[kind], old[kind])
+    if old["kind"] != "fit":
+        assert holds(new[kind], old[kind])
+    if "analysis" in old["sections"]:
+        assert holds(new["sections"]["analysis"], old["sections"]["analysis"])
+    if "fit" in old:
+        assert holds(new["fit"], {key: old["fit"][key] for key in OF_A_FIT if key in old["fit"]})
+        assert holds(new["study"]["model"], old["study"]["model"])
+        assert holds(new["study"]["fit"], old["study"]["fit"])
+    if "fit" in old or kind == "study_analysis":
+        assert holds(new["counts"], old["counts"])
     if (sample / "arrays.nc").exists():
         xr.testing.assert_identical(*(xr.load_dataset(f / "arrays.nc") for f in (sample, tmp_path)))
+
+
+def spelt_out(table, prefix=""):
+    """Each value of nested tables under its dotted name, and with bounds named."""
+    found = {}
+    for key, value in table.items():
+        if prefix == "free." and isinstance(value, list):
+            value = dict(zip(("lower", "upper"), value, strict=True))
+        nested = isinstance(value, dict) and value
+        found |= spelt_out(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return found
+
+
+@pytest.mark.parametrize("file", STUDIES, ids=lambda path: path.relative_to(FORMATS).as_posix())
+def test_a_sample_of_a_study_file_opens_whole(file):
+    study, written = Study.read(file), tomllib.loads(file.read_text(encoding="utf-8"))
+    kept = study.to_dict()
+    for name in written.keys() - {"format"}:
+        assert holds(spelt_out(kept[name]), spelt_out(written[name])), name
+    if "file" in written.get("data", ()):
+        assert study.problem().free
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["solution-2-parts", "solution-2-continuum"])
+def test_a_saved_study_with_every_kind_of_part_gives_its_solution_again(name):
+    again, saved = Study.read(FORMATS / name / "study.toml").simulate(), load(FORMATS / name)
+    np.testing.assert_allclose(again.quiescent, saved.quiescent, rtol=1e-5)
+    np.testing.assert_allclose(again.growing, saved.growing, rtol=1e-4, atol=1e-6)
 
 
 def test_the_format_1_arrays_hold_the_closed_form():
