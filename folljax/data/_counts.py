@@ -4,19 +4,30 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._tabular import Display, Tabular
+from ._covariates import (
+    Covariate,
+    checked_covariates,
+    covariates_at,
+    joined_covariates,
+    restated,
+)
 from ._overview import MOST_GROUPS, stage_rows, summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = ("age", "stage", "count", "group", "animal", "n", "sd", "place")
+# Further counts of the same animals, which follow them through every change.
+BESIDE = ("others", "sizes")
+_QUANTITIES = ("count", "density", "share")
+_ORIGINS = ("birth", "treatment")
 _MOST_NOTES = 5
 _MADE_UP = re.compile(r"#[1-9]\d*")  # what the reader calls an animal that has no ID
 
@@ -47,6 +58,15 @@ class Counts(Tabular):
         others: What was counted beside the healthy follicles, in the same animals. Its stages are
             "corpora lutea", "atretic", or "atretic" and a stage. It is never fitted.
         relative: Whether only some sections were counted, with no factor to give whole ovaries.
+        covariates: Further columns by name, each a role and its values, as in
+            `{"Dam": ("cluster", [...])}`. The roles of labels are "group" (one of the groupings
+            that make up `group`), "animal" (an ID that holds across ages and groups), "side",
+            "cluster" (a litter or cage) and "block" (a cohort or observer). Those of amounts are
+            "dose", "per" (the tissue examined), "treated_at" and "measurement". A column that is
+            only kept has the role "other".
+        sizes: A row for each follicle that was measured, whose `count` is its diameter.
+        quantity: What the numbers are: "count", "density" or "share".
+        origin: What ages are measured from: "birth" or "treatment".
 
     Raises:
         ValueError: There are no counts, the columns differ in length, a number is out of range, a
@@ -83,6 +103,10 @@ class Counts(Tabular):
     warnings: tuple[str, ...]
     others: Counts | None
     relative: bool
+    covariates: Mapping[str, Covariate]
+    sizes: Counts | None
+    quantity: str
+    origin: str
 
     def __init__(
         self,
@@ -101,14 +125,23 @@ class Counts(Tabular):
         warnings: Sequence[str] = (),
         others: Counts | None = None,
         relative: bool = False,
+        covariates: Mapping[str, Sequence[Any]] | None = None,
+        sizes: Counts | None = None,
+        quantity: str = "count",
+        origin: str = "birth",
     ) -> None:
         rows = np.size(count)
         if rows == 0:
             raise ValueError(f"{source or 'count'} holds no counts")
-        if not isinstance(others, Counts | None):
-            raise ValueError(f"others must be Counts or None, not {type(others).__name__}")
+        for name, value in {"others": others, "sizes": sizes}.items():
+            if not isinstance(value, Counts | None):
+                raise ValueError(f"{name} must be Counts or None, not {type(value).__name__}")
+        _require_among("quantity", quantity, _QUANTITIES)
+        _require_among("origin", origin, _ORIGINS)
         fields: dict[str, Any] = {"unit": unit, "source": source, "notes": tuple(notes)}
         fields |= {"warnings": tuple(warnings), "others": others, "relative": bool(relative)}
+        fields |= {"sizes": sizes, "quantity": quantity, "origin": origin}
+        fields["covariates"] = checked_covariates(covariates or {}, rows)
         for name, value in {"age": age, "count": count, "n": n, "sd": sd}.items():
             fields[name] = _column(name, value, float, rows)
         labels = {"stage": stage, "group": group, "animal": animal, "place": place}
@@ -168,7 +201,8 @@ class Counts(Tabular):
     def replace(self, **changes: Any) -> Counts:
         """A copy with some columns or attributes changed.
 
-        A new age, group, animal or unit reaches the same animals in `others` too.
+        A new age, group, animal or unit reaches the same animals in `others` and `sizes` too. New
+        groups replace the groupings among the covariates, and new animals their IDs.
 
         Args:
             **changes: New values for any arguments of `Counts`.
@@ -185,10 +219,15 @@ class Counts(Tabular):
             >>> weeks.replace(age=7 * weeks.age, unit="day").age.tolist()
             [21.0, 56.0]
         """
-        new = dataclasses.replace(self, **changes)
-        if "others" in changes or self.others is None:
-            return new
-        return dataclasses.replace(new, others=_relabelled(self.others, self, new))
+        new = dataclasses.replace(self, **{"covariates": {}} | changes)
+        follow: dict[str, Any] = {
+            name: _relabelled(beside, self, new)
+            for name in BESIDE
+            if name not in changes and (beside := getattr(self, name))
+        }
+        if "covariates" not in changes and self.covariates and len(new) == len(self):
+            follow["covariates"] = _still_true(self, new)
+        return dataclasses.replace(new, **follow) if follow else new
 
     def to_pandas(self) -> pd.DataFrame:
         """The counts as a long table, which `read_counts` reads back.
@@ -211,31 +250,33 @@ class Counts(Tabular):
         return len(self.count)
 
     def __getitem__(self, rows: ArrayLike | slice) -> Counts:
-        """Some of the rows, with the `others` of the animals that they come from."""
-        part = self.replace(**{name: getattr(self, name)[rows] for name in _COLUMNS}, others=None)
-        if self.others is None:
+        """Some of the rows, with the `others` and `sizes` of the animals that they come from."""
+        columns = {name: getattr(self, name)[rows] for name in _COLUMNS}
+        covariates = covariates_at(self.covariates, rows)
+        part = dataclasses.replace(self, **columns, covariates=covariates)
+        if len(part) == len(self) or not (self.others or self.sizes):
             return part
-        gone = set(_animals(self)) - set(_animals(part))
-        cells = {animal[:2] for animal in _animals(part)}
-        kept = np.array([a not in gone and a[:2] in cells for a in _animals(self.others)])
-        if len(part) == len(self):
-            kept[:] = True
-        return part.replace(others=self.others[kept] if kept.any() else None)
+        beside = {name: _of_animals(getattr(self, name), self, part) for name in BESIDE}
+        return dataclasses.replace(part, **beside)
 
     def __add__(self, other: Counts) -> Counts:
         """The rows of both. Animals that were only numbered, as "#1", stay different animals."""
         if self.unit != other.unit:
             raise ValueError(f"ages are in different units, {self.unit!r} and {other.unit!r}")
+        for name in ("quantity", "origin"):
+            if (mine := getattr(self, name)) != (theirs := getattr(other, name)):
+                raise ValueError(f"the counts differ in their {name}, {mine!r} and {theirs!r}")
         other = _numbered_after(other, self)
         columns = {name: np.append(getattr(self, name), getattr(other, name)) for name in _COLUMNS}
         source = " and ".join(dict.fromkeys(filter(None, (self.source, other.source))))
-        mine, theirs = self.others, other.others
+        rows = (len(self), len(other))
         return self.replace(
             **columns,
+            **{name: _both(getattr(self, name), getattr(other, name)) for name in BESIDE},
+            covariates=joined_covariates(self.covariates, other.covariates, rows),
             source=source,
             notes=self.notes + other.notes,
             warnings=self.warnings + other.warnings,
-            others=mine + theirs if mine and theirs else mine or theirs,
             relative=self.relative or other.relative,
         )
 
@@ -248,6 +289,60 @@ class Counts(Tabular):
         if more := len(self.notes[_MOST_NOTES:]):
             lines.append(f"Note: see .notes for {more} more.")
         return "\n".join(lines), stage_rows(self)
+
+
+def with_design(
+    counts: Counts,
+    *,
+    cluster: str | Sequence[str] | None = None,
+    block: str | Sequence[str] | None = None,
+    per: str | None = None,
+) -> Counts:
+    """The counts with these roles given to the named covariates alone. None changes nothing."""
+    stated = {"cluster": cluster, "block": block, "per": per}
+    if all(names is None for names in stated.values()):
+        return counts
+    covariates = counts.covariates
+    for role, names in stated.items():
+        if names is not None:
+            covariates = restated(covariates, role, names)
+    others = counts.others
+    if others is not None:
+        shared = others.covariates.keys() & covariates.keys()
+        own = {name: (covariates[name].role, others.covariates[name].values) for name in shared}
+        others = others.replace(covariates={**others.covariates, **own})
+    return counts.replace(covariates=covariates, others=others)
+
+
+def _require_among(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def _both(first: Counts | None, second: Counts | None) -> Counts | None:
+    return first + second if first and second else first or second
+
+
+def _of_animals(beside: Counts | None, whole: Counts, part: Counts) -> Counts | None:
+    """The rows of `beside` without those of the animals that `whole` has and `part` lacks."""
+    if beside is None:
+        return None
+    gone = set(_animals(whole)) - set(_animals(part))
+    cells = {animal[:2] for animal in _animals(part)}
+    kept = np.array([a not in gone and a[:2] in cells for a in _animals(beside)])
+    return beside[kept] if kept.any() else None
+
+
+def _still_true(old: Counts, new: Counts) -> dict[str, Covariate]:
+    """The covariates without those that restate a column which has changed."""
+    stale: set[str] = set()
+    if not np.array_equal(old.group, new.group):
+        stale |= {"group", "dose"}
+    if not np.array_equal(old.animal, new.animal):
+        stale.add("animal")
+    if old.unit != new.unit and old.has_ages and not np.array_equal(old.age, new.age):
+        stale.add("treated_at")
+    return {name: own for name, own in old.covariates.items() if own.role not in stale}
 
 
 def _animals(counts: Counts) -> list[tuple[str, float, str]]:
@@ -270,15 +365,16 @@ def _numbered_after(counts: Counts, first: Counts) -> Counts:
     before += numbered(first.others) if first.others else []
     last = max(int(animal[2][1:]) for animal, _ in before)
 
-    def moved(each: Counts, others: Counts | None) -> Counts:
+    def moved(each: Counts) -> Counts:
         ids = [f"#{int(a[1:]) + last}" if _MADE_UP.fullmatch(a) else a for a in each.animal]
-        return each.replace(animal=ids, others=others)
+        beside = {name: moved(own) for name in BESIDE if (own := getattr(each, name))}
+        return dataclasses.replace(each, animal=ids, **beside)
 
-    return moved(counts, counts.others and moved(counts.others, None))
+    return moved(counts)
 
 
 def _relabelled(others: Counts, old: Counts, new: Counts) -> Counts | None:
-    """`others` under the labels that its animals have in `new`, as far as those can be told."""
+    """Counts beside `old` under the labels that their animals have in `new`, where known."""
     before, after = _animals(old), _animals(new)
     if len(before) != len(after) or before == after:
         return others.replace(unit=new.unit)

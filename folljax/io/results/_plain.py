@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._notices import Notice
 from ...analysis._strict import strict
-from ...data._counts import Counts
+from ...data._counts import BESIDE, Counts
 
 _BETTER_IN_FORMAT_1 = "These values refer to a better optimum"
 
@@ -72,11 +72,11 @@ def rebuilt(kind: Any, data: Any, **known: Any) -> Any:
 
 def counts_record(counts: Counts) -> dict[str, Any]:
     record = {field.name: getattr(counts, field.name) for field in dataclasses.fields(counts)}
-    return strict(record | {"others": counts.others and counts_record(counts.others)})
+    record |= {name: record[name] and counts_record(record[name]) for name in BESIDE}
+    return strict(record)
 
 
 def counts_from(record: dict[str, Any]) -> Counts:
     """Undo `counts_record`."""
-    others = record.get("others")
-    fields: dict[str, Any] = record | {"others": others and counts_from(others)}
-    return Counts(**fields)
+    beside = {name: counts_from(record[name]) for name in BESIDE if record.get(name)}
+    return Counts(**record | beside)
