@@ -33,12 +33,12 @@ from .inference.fit._result import Fit as Fit
 from .inference.fit._result import Start as Start
 from .inference.fit._result import adequacy as adequacy
 from .inference.fit._scoring import fisher_scoring as fisher_scoring
-from .inference.predict._derived import Derived as Derived
-from .inference.predict._derived import Quantity as Quantity
 from .inference.predict._derived import derive as derive
 from .inference.predict._distribution import Distribution as Distribution
 from .inference.predict._predict import Prediction as Prediction
 from .inference.predict._predict import predict as predict
+from .inference.predict._records import Derived as Derived
+from .inference.predict._records import Quantity as Quantity
 from .inference.problem._parameters import Free as Free
 from .inference.problem._problem import Problem as Problem
 from .inference.problem._scores import Scores as Scores

@@ -18,9 +18,10 @@ from ..inference.fit._adequacy import Adequacy, on_adequacy
 from ..inference.fit._assumed import relative_to
 from ..inference.fit._result import SAME_OPTIMUM, Fit, adequacy, check_fit, on_rejection
 from ..inference.fit._small_sample import null_law
-from ..inference.predict._derived import THRESHOLD, Derived, derive
+from ..inference.predict._derived import THRESHOLD, derive
 from ..inference.predict._envelope import check_using
 from ..inference.predict._predict import Prediction, predict
+from ..inference.predict._records import Derived
 from ..inference.profile._profile import Profiles, profile
 from ..models._parameters import PARAMETERS, Address
 from ..models._structure import kind_of, readout

@@ -8,8 +8,8 @@ from .._notices import Notice
 from ..inference.compare._compare import Comparison
 from ..inference.fit._adequacy import LEVEL, on_adequacy
 from ..inference.fit._result import Fit, label_of, on_rejection, withheld
-from ..inference.predict._derived import Derived, Quantity
 from ..inference.predict._distribution import Distribution
+from ..inference.predict._records import Derived, Quantity
 from ..inference.profile._profile import Profiles
 from ..models._parameters import PARAMETERS, Address
 

@@ -9,8 +9,8 @@ from ...inference._sensitivity import Sensitivity
 from ...inference.compare._compare import Comparison
 from ...inference.fit._adequacy import Adequacy
 from ...inference.fit._result import Fit
-from ...inference.predict._derived import Derived
 from ...inference.predict._predict import Prediction
+from ...inference.predict._records import Derived
 from ...inference.profile._profile import Profiles
 from ._plain import rebuilt
 
