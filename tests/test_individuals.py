@@ -155,6 +155,24 @@ def test_the_distribution_of_an_age_has_its_closed_form(fit, profiles):
     assert not any(label.startswith("time") for label in derived.population)
 
 
+def test_the_population_keeps_its_keys_whatever_the_values(fit, profiles):
+    labels = fj.derive(fit, threshold=500, using=profiles).population.keys()
+    beyond = fj.derive(fit, threshold=500, horizon=30, using=profiles).population
+    assert beyond.keys() == labels
+    assert beyond["age at 500 follicles"].median is None
+
+    table = drawn(0, animals=6)
+    for age in np.unique(table["age"]):
+        for stage in np.unique(table["stage"]):
+            rows = (np.array(table["age"]) == age) & (np.array(table["stage"]) == stage)
+            table["count"] = np.where(rows, round(means(TRUTH, age)[stage]), table["count"])
+    alike = fj.derive(fitted(table), threshold=500)
+    assert alike.population.keys() == labels
+    age = alike.population["age at 500 follicles"]
+    assert age.sd == age.intervals["sd"][0] == 0 < age.intervals["sd"][1]
+    assert age.quantiles["0.05"] == pytest.approx(alike.quantities[0].estimate, rel=1e-3)
+
+
 @pytest.fixture(scope="module")
 def known():
     """A fit to so many animals that its estimates are as good as known, and their values."""

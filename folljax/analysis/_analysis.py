@@ -247,6 +247,9 @@ def _per_group(fit: Fit) -> list[str]:
 def _default_threshold(fit: Fit) -> float | None:
     counted = any(readout(fit.problem.model, label)[0] for label in fit.counts.stages)
     least = min(float(model.x0) / float(model.eps) for model in fit.models.values())
+    if fit.problem.model.source is not None:
+        # A pool that is still to be formed is not at its largest at the start.
+        least = max(least, float(fit.counts.count.max()))
     return THRESHOLD if counted and least > THRESHOLD else None
 
 

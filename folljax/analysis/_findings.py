@@ -8,7 +8,7 @@ from .._notices import Notice
 from ..inference.compare._compare import Comparison
 from ..inference.fit._adequacy import LEVEL, on_adequacy
 from ..inference.fit._result import Fit, label_of, on_rejection, withheld
-from ..inference.predict._distribution import Distribution
+from ..inference.predict._distribution import Distribution, differs
 from ..inference.predict._records import Derived, Quantity
 from ..inference.profile._profile import Profiles
 from ..models._parameters import PARAMETERS, Address
@@ -127,7 +127,9 @@ def _on_age(
     last = float(counts.age[(counts.group == group) | (group is None)].max())
     if age.relative_to:
         return []
-    if age.estimate is None and lower is None:
+    if not age.reached:
+        kind = "pool stays below"
+    elif age.estimate is None and lower is None:
         kind = "pool lasts"
     elif age.estimate is not None and age.estimate <= fit.problem.model.t0:
         kind = "pool starts below"
@@ -141,7 +143,7 @@ def _on_age(
 
 
 def _on_spread(spread: Distribution | None, facts: dict[str, Any]) -> list[Notice]:
-    if spread is None or None in (spread.sd, *spread.intervals["median"]):
+    if spread is None or not differs(spread) or None in (spread.sd, *spread.intervals["median"]):
         return []
     (lower, upper), quantiles = spread.intervals["sd"], spread.quantiles
     own = {name: facts[name] for name in ("threshold", "unit", "level")}

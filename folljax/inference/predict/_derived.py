@@ -18,10 +18,10 @@ from ..individuals._population import over_individuals
 from ..noise._base import Values
 from ..problem._likelihood import Likelihood
 from ..profile._profile import Profiles
-from ._distribution import COLUMNS, PUSHED, differs, distribution, finite, summaries
+from ._distribution import COLUMNS, PUSHED, distribution, finite, summaries
 from ._envelope import envelope
 from ._grid import Stages, checked_ages, checked_stages
-from ._quantities import output_names, own_functions, usual_quantities
+from ._quantities import output_names, own_functions, usual_quantities, varying_kinds
 from ._records import Derived, Quantity
 
 # The size of the human pool at which menopause is commonly taken to begin.
@@ -46,16 +46,17 @@ def derive(
 ) -> Derived:
     """Quantities that follow from a fit, in each group and with intervals.
 
-    They are the age at which the pool falls below a threshold and, at each of `ages`: activations
-    per unit time, the mean time that a follicle which enters a stage spends in it, and the fraction
-    of activated follicles that reaches the last stage. The last two hold that age's rates fixed.
-    All are in follicles and plain time, whatever `eps` and the sampling fraction are.
+    They are the age at which the pool first falls through a threshold and, at each of `ages`:
+    activations per unit time, the mean time that a follicle which enters a stage spends in it, and
+    the fraction of activated follicles that reaches the last stage. The last two hold that age's
+    rates fixed. All are in follicles and plain time, whatever `eps` and the sampling fraction are.
     Where parameters vary between individuals, `population` has each quantity's distribution.
 
     Args:
         fit: The result of `fit`.
         ages: By default the median age of the counts.
-        threshold: A number of follicles in the pool.
+        threshold: A number of follicles in the pool. A pool that starts below it has the age `t0`,
+            unless it has a `source`: then it must first rise to it, or it has no such age.
         horizon: How far to follow the pool; by default, four times as far as the counts go.
         stages: Growing stages, named as in `Counts`. By default each one, or for a `Continuum` all
             growing follicles and the bins that were counted.
@@ -100,23 +101,35 @@ def derive(
     names = output_names(fit, times.tolist(), labels, threshold, list(functions))
     own = own_functions(problem, list(functions.values()))
 
-    def function(
-        thetas: Values, likelihood: Likelihood = problem.likelihood, until: float = horizon
-    ) -> Values:
-        usual = usual_quantities(problem, likelihood, thetas, times, shares, threshold, until)
-        outputs = np.concatenate([usual, own(likelihood, thetas)], axis=2)
-        return outputs[:, likelihood.variant].reshape(len(thetas), -1)
-
     size, variation = len(names), problem.likelihood.variation
     is_age = np.array([name[1] == "age" for name in names])
     far = model.t0 + _FURTHER * (horizon - model.t0)
 
+    def with_reach(thetas: Values, likelihood: Likelihood, until: float) -> tuple[Values, Values]:
+        usual, reach = usual_quantities(
+            problem, likelihood, thetas, times, shares, threshold, until
+        )
+        outputs = np.concatenate([usual, own(likelihood, thetas)], axis=2)
+        return outputs[:, likelihood.variant].reshape(len(thetas), -1), reach[:, likelihood.variant]
+
+    def function(thetas: Values, likelihood: Likelihood = problem.likelihood) -> Values:
+        """A pool that never reaches the threshold ranks below all that fall through it."""
+        outputs, reach = with_reach(thetas, likelihood, horizon)
+        outputs[:, is_age] = np.where(reach < 1, -np.inf, outputs[:, is_age])
+        return outputs
+
     def capped(thetas: Values) -> Values:
-        return np.minimum(function(thetas, until=far), np.where(is_age, far, np.inf))
+        outputs, reach = with_reach(thetas, problem.likelihood, far)
+        return np.hstack([np.minimum(outputs, np.where(is_age, far, np.inf)), reach])
+
+    def summary(individuals: Values) -> Values:
+        values, reach = np.split(individuals, [size])
+        unreached = np.zeros(values.shape, bool)
+        unreached[is_age] = reach < 1
+        return summaries(values, np.where(is_age, horizon, np.inf), unreached)
 
     def spreads(thetas: Values) -> Values:
         assert variation is not None
-        summary = functools.partial(summaries, ceilings=np.where(is_age, horizon, np.inf))
         return over_individuals(variation, thetas, capped, summary)
 
     def with_spreads(thetas: Values, columns: Any = slice(None)) -> Values:
@@ -144,6 +157,7 @@ def derive(
             interval=(finite(ends[0, k]), finite(ends[1, k])),
             assumed=bool(assumed[k] and (name[1] != "age" or found.estimate[k] > model.t0)),
             relative_to=tuple(x for x, rests in resting.items() if rests[k] and not assumed[k]),
+            reached=bool(name[1] != "age" or found.estimate[k] > -np.inf),
         )
         for k, name in enumerate(names)
     )
@@ -157,7 +171,7 @@ def derive(
         for q, own, *pair in zip(
             quantities, each, *ends[:, size:].reshape(2, *each.shape), strict=False
         )
-        if differs(own)
+        if q.kind in varying_kinds(problem)
     }
     how = (found.level, found.method)
     return Derived(quantities, float(horizon), *how, warnings, seed, population)

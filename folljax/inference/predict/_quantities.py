@@ -7,12 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from ...models._parameters import Address
 from ...models._structure import stage_names
 from ..fit._result import Fit
 from ..noise._base import Values
 from ..problem._likelihood import Likelihood
 from ..problem._problem import Problem
-from ..problem._simulator import FEW_AGES
+from ._threshold import falls, search_grid
 
 
 def output_names(
@@ -32,6 +33,17 @@ def output_names(
         *((name, "function", None) for name in functions),
     ]
     return [(name, kind, g, age) for g in fit.counts.groups for name, kind, age in in_a_group]
+
+
+def varying_kinds(problem: Problem) -> set[str]:
+    """The kinds of quantity that may differ between individuals, whatever the estimates are."""
+    if not problem.varies:
+        return set()
+    named = {part for address in problem.varies for part in Address.of(address).path}
+    # Only feedback on the growing stages lets anything but their own rates change their passage.
+    felt = {"w1", "w2"} & set(problem.likelihood.simulator.shape.feedbacks)
+    of_stages = {"time", "survival"} if felt or named & {"f", "g", "eps"} else set()
+    return {"age", "activation", "function"} | of_stages
 
 
 def own_functions(
@@ -64,35 +76,21 @@ def usual_quantities(
     shares: Values,
     threshold: float,
     horizon: float,
-) -> Values:
-    """By point and distinct model: the age at the threshold, then all that refers to each age."""
+) -> tuple[Values, Values]:
+    """By point and distinct model: the age at the threshold, then all that refers to each age.
+
+    Also the pool's peak as a multiple of the threshold. Below 1, the age is no fall.
+    """
     model, simulator = problem.model, likelihood.simulator
     vectors = likelihood.vectors(likelihood.values(thetas)).reshape(-1, len(simulator.vector))
-    count, span = len(vectors), horizon - model.t0
-    # Denser early on, so that a far horizon costs little accuracy; and either side of events.
-    events = [vectors[:, simulator.slots(model, f"{event.name}.age")] for event in model.events]
-    coarse = (
-        model.t0 + span * np.linspace(0, 1, max(FEW_AGES - len(ages) - 2 * len(events), 32)) ** 2
-    )
-    edges = [np.clip(age - gap, model.t0, horizon) for age in events for gap in (0, 1e-9 * span)]
-    grid = np.sort(np.hstack([np.tile(coarse, (count, 1)), *edges]))
+    count, grid = len(vectors), search_grid(model, simulator, vectors, horizon, len(ages))
     times = np.hstack([np.tile(ages, (count, 1)), grid])
     order = np.argsort(times)
     follicles = simulator.run(vectors, np.take_along_axis(times, order, 1))[0]
     follicles = np.take_along_axis(follicles, np.argsort(order)[..., None], 1)
-
-    # A second solve looks closely at the stretch in which the pool falls below the threshold.
-    pool = follicles[:, len(ages) :, 0]
-    crossing = np.where(pool[:, 0] < threshold, model.t0, np.inf)
-    after = np.argmax(pool < threshold, axis=1)
-    if (rows := np.flatnonzero(after)).size:
-        fine = np.linspace(grid[rows, after[rows] - 1], grid[rows, after[rows]], FEW_AGES).T
-        excess = np.log(
-            np.maximum(simulator.run(vectors[rows], fine)[0][..., 0], 1e-300) / threshold
-        )
-        last = np.clip(np.argmax(np.column_stack([excess < 0, rows >= 0]), axis=1), 1, FEW_AGES - 1)
-        (t0, t1), (y0, y1) = (x[np.arange(len(rows)), [last - 1, last]] for x in (fine, excess))
-        crossing[rows] = t0 + np.clip(y0 / (y0 - y1 + 1e-300), 0, 1) * (t1 - t0)
+    crossing, reach = falls(
+        model, simulator, vectors, grid, follicles[:, len(ages) :, 0], threshold
+    )
 
     each, counts = (
         np.repeat(vectors, len(ages), axis=0),
@@ -104,8 +102,8 @@ def usual_quantities(
     times *= each[:, simulator.slots(model, "eps")]
     rates = np.column_stack([onward[:, 0] * counts[:, 0], times, survival]).reshape(count, -1)
     outputs = np.column_stack([crossing, rates])
-    outputs[np.isnan(follicles).any(axis=(1, 2))] = np.nan
-    return outputs.reshape(len(thetas), -1, outputs.shape[1])
+    outputs[np.isnan(follicles).any(axis=(1, 2)) | np.isnan(reach)] = np.nan
+    return outputs.reshape(len(thetas), -1, outputs.shape[1]), reach.reshape(len(thetas), -1)
 
 
 def _passage(onward: Values, atresia: Values, shares: Values) -> tuple[Values, Values]:

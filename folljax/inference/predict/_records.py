@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ..._tabular import Display, Tabular, percent, records_table, shown
 from ..fit._result import withheld
 from ..profile._profile import Interval
-from ._distribution import Distribution
+from ._distribution import Distribution, differs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,10 +23,13 @@ class Quantity(Tabular):
         kind: "age", "activation", "time", "survival" or "function".
         group: "" where there are no groups.
         age: The age whose rates it refers to; None for the kinds "age" and "function".
-        estimate: None if it is infinite, or for an age if it lies beyond the horizon.
+        estimate: None if it is infinite, or for an age if it lies beyond the horizon or is not
+            `reached`.
         interval: Its lower and upper end; None for one that is open.
         assumed: Whether no free parameter affects it, so that it is not estimated at all.
         relative_to: The assumed values on which it rests, as in `Fit.relative_to`.
+        reached: False for an age if the pool has a source, and yet stays below the threshold up to
+            the horizon. Where the counts allow that, the interval's lower end is open.
     """
 
     name: str
@@ -37,6 +40,7 @@ class Quantity(Tabular):
     interval: Interval
     assumed: bool
     relative_to: tuple[str, ...] = ()
+    reached: bool = True
 
     @property
     def label(self) -> str:
@@ -51,6 +55,8 @@ class Quantity(Tabular):
 def _note(quantity: Quantity, horizon: str, statistic: str = "value") -> str:
     """What stands in place of a value that was not measured."""
     if quantity.estimate is None and statistic != "sd":
+        if not quantity.reached:
+            return "never reached"
         return f"after {horizon}" if quantity.kind == "age" else "infinite"
     return withheld(quantity.relative_to, None in (quantity.estimate, *quantity.interval))
 
@@ -72,8 +78,9 @@ class Derived(Tabular):
         method: "profile likelihood" or "posterior".
         warnings: Reasons for caution, as sentences.
         seed: That of the posterior or of the fit. Nothing is drawn here.
-        population: By label, the `Distribution` of each quantity that differs between individuals.
-            `quantities` are then those of an individual with the median of each parameter.
+        population: By label, the `Distribution` of each quantity that can differ between
+            individuals, even if its spread is estimated at 0. `quantities` are then those of an
+            individual with the median of each parameter.
     """
 
     quantities: tuple[Quantity, ...]
@@ -94,8 +101,8 @@ class Derived(Tabular):
         """A table with a row for each quantity.
 
         Its columns are `label`, `name`, `kind`, `group`, `age`, `statistic`, `estimate`, `lower`,
-        `upper`, `note` and `best_fit`. The statistic is "value". A quantity that differs between
-        individuals has further rows for its "median", its "sd" and each quantile, such as "0.05".
+        `upper`, `note` and `best_fit`. The statistic is "value". A quantity in
+        `population` has further rows for its "median", its "sd" and each quantile, such as "0.05".
 
         An open end is NaN. So is an estimate that is open, assumed, or relative to an assumed
         value, and the note says which. `best_fit` holds the value at the optimum all the same.
@@ -116,9 +123,14 @@ class Derived(Tabular):
         if (spread := self.population.get(quantity.label)) is None:
             return {}
         values = {"median": spread.median, "sd": spread.sd, **spread.quantiles}
+        shares = {"median": 0.5} | {part: float(part) for part in spread.quantiles}
         return {
             part: dataclasses.replace(
-                quantity, estimate=x, interval=spread.intervals[part], assumed=False
+                quantity,
+                estimate=x,
+                interval=spread.intervals[part],
+                assumed=False,
+                reached=x is not None or spread.unreached < shares.get(part, 1),
             )
             for part, x in values.items()
         }
@@ -130,6 +142,8 @@ class Derived(Tabular):
             rows += [_cells(q, horizon)] + [
                 (f"  {part} over individuals", *_cells(own, horizon, part)[1:])
                 for part, own in self._over_individuals(q).items()
-                if part in ("median", "sd") and not q.relative_to
+                if part in ("median", "sd")
+                and not q.relative_to
+                and differs(self.population[q.label])
             ]
         return f"Derived quantities, {percent(self.level)} intervals from the {self.method}", rows

@@ -96,6 +96,7 @@ def _derived(analysis: Analysis) -> Rows:
         if not q.assumed:
             value = withheld(q.relative_to, None in q.interval) or number(q.estimate)
             value = endless.get(q.kind, "infinite") if q.estimate is None else value
+            value = value if q.reached else "never reached"
             label = dataclasses.replace(q, group="").label
             rows[q.group].append([label, value, "" if q.relative_to else span(q.interval)])
     first, *others = rows.values()

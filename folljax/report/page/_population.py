@@ -10,6 +10,7 @@ from ...analysis._analysis import Analysis
 from ...analysis._findings import unmeasured
 from ...inference.fit._result import withheld
 from ...inference.fit._units import parameter_of
+from ...inference.predict._distribution import differs
 from ...models._parameters import sd_name
 from ..wording import number, span
 
@@ -35,7 +36,7 @@ def population_tables(analysis: Analysis) -> list[dict[str, Any]]:
                 * (None not in spread.intervals["median"]),
             ]
             for label, spread in derived.population.items()
-            if not spread.relative_to
+            if differs(spread) and not spread.relative_to
         ]
         tables.append({"header": ["Quantity", f"Median {ends}", f"SD {ends}", _MOST], "rows": rows})
     return [table for table in tables if table["rows"]]

@@ -53,6 +53,7 @@ FINDINGS: dict[str, Any] = {
     "open.",
     "pool lasts": "{group:pool} is still above {threshold:follicles} at age "
     "{horizon:n}{unit:units}.",
+    "pool stays below": "{group:pool} never reaches {threshold:follicles} in the best fit.",
     "pool starts below": "{group:pool} starts below {threshold:follicles}.",
     "ages differ": "Between individuals{among}, the age at {threshold:follicles} has median "
     "{median:n}{unit:units} and SD {sd:n2} ({level:percent} interval {lower:n2} to {upper:n2}); "
