@@ -6,12 +6,16 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 import folljax as fj
@@ -19,8 +23,8 @@ from benchmarks.calibration.generator import STAGES, Truth, draw
 from folljax.analysis._claims import claims_of
 from folljax.analysis._records import Effect
 from folljax.report import _report
-from folljax.report.drawing import _fonts
-from folljax.report.drawing._canvas import Dots, Line, Text, text_width
+from folljax.report.drawing import _fonts, _printing
+from folljax.report.drawing._canvas import Dots, Line, Sheet, Text, text_width
 from folljax.report.figures._animals import animals_figure
 from folljax.report.figures._figure import styles_of
 from folljax.report.figures._ratios import ratios_by_age_figure, ratios_figure
@@ -247,3 +251,32 @@ def test_the_page_in_chromium_at_desktop_and_phone_widths(browser, pages, name):
         picture = Image.open(io.BytesIO(page.locator("figure img").last.screenshot()))
         assert (np.asarray(picture.convert("L")) < 200).mean() > 0.005
     assert not problems
+
+
+def test_two_threads_leave_matplotlibs_settings_as_the_user_set_them(monkeypatch):
+    """The second starts to print while the first is printing, and ends after it if it can."""
+    sheet, save = Sheet(72, 72, []), Figure.savefig
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+    fonts = []
+
+    def savefig(figure, *arguments, **options):
+        if first_in.is_set():
+            second_in.set()
+            first_out.wait()
+        else:
+            first_in.set()
+            second_in.wait(0.3)
+        fonts.append(matplotlib.rcParams["pdf.fonttype"])
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", savefig)
+    with matplotlib.rc_context({"pdf.fonttype": 3}), ThreadPoolExecutor(2) as threads:
+        expected = dict(matplotlib.rcParams) | {"lines.linewidth": 7}
+        first = threads.submit(_printing.pdf, sheet, [])
+        first.add_done_callback(lambda _: first_out.set())
+        assert first_in.wait(60)
+        matplotlib.rcParams["lines.linewidth"] = 7
+        threads.submit(_printing.pdf, sheet, []).result()
+        first.result()
+        assert fonts == [42, 42]
+        assert dict(matplotlib.rcParams) == expected

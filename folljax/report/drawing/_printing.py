@@ -1,8 +1,10 @@
 """A sheet as PDF or PNG, through Matplotlib's renderers."""
 
+import contextlib
 import io
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib
@@ -21,6 +23,7 @@ from ._canvas import Dots, Line, Sheet, Text
 DPI = 300
 # Journals refuse Matplotlib's usual Type 3 fonts, and editors cannot change their text.
 _PDF: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False, "savefig.bbox": "standard"}
+_SETTING = threading.Lock()
 _PLAIN: Any = dict.fromkeys(("style", "variant", "weight", "stretch"), "normal")
 _SHIFT = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
@@ -40,9 +43,24 @@ def pdf(sheet: Sheet, fonts: Sequence[str]) -> bytes:
     figure, stream = Figure((sheet.width / 72, sheet.height / 72)), io.BytesIO()
     figure.set_layout_engine("none")
     figure.add_artist(_Shapes(sheet, fonts))
-    with matplotlib.rc_context(_PDF):
+    with _pdf_settings():
         figure.savefig(stream, format="pdf", facecolor="white", metadata={"CreationDate": None})
     return stream.getvalue()
+
+
+@contextlib.contextmanager
+def _pdf_settings() -> Iterator[None]:
+    """Matplotlib takes these only from the settings that all threads share.
+
+    Its own `rc_context` would put back every setting, and undo what another thread set meanwhile.
+    """
+    with _SETTING:
+        before: Any = {name: matplotlib.rcParams[name] for name in _PDF}
+        matplotlib.rcParams.update(_PDF)
+        try:
+            yield
+        finally:
+            matplotlib.rcParams.update(before)
 
 
 class _Shapes(Artist):
