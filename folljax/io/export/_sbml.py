@@ -165,11 +165,21 @@ class Sbml:
         rate = getattr(self._slots, name) if stage is None else self._of_stage(name, stage)
         if not isinstance(rate, OfAge):
             return self._current(rate)
-        formula = owner(rate).formula(f"((time + {self._t0}) / (1 age_unit))", self._current)
+        form, age = owner(rate), f"((time + {self._t0}) / (1 age_unit))"
+        formula = form.formula(age, self._current)
         if formula not in self._by_age:
             units = _UNITS[name]
             self._by_age[formula] = self._rule(f"{name} by age", f"1 {units} * ({formula})", units)
+            for landmark in form._landmarks(self._current):  # noqa: SLF001
+                self._add_restart(name, landmark)
         return self._by_age[formula]
+
+    def _add_restart(self, name: str, age: str) -> None:
+        """An event that changes nothing. It makes a simulator start again with short steps."""
+        event = self._model.createEvent()
+        _set(event, Id=self._symbols.new_id(f"restart {name}"), UseValuesFromTriggerTime=False)
+        due = f"time >= 1 age_unit * ({age}) - {self._t0}"
+        _set(event.createTrigger(), Math=due, InitialValue=True, Persistent=True)
 
     def _variable(self, name: str, units: str) -> str:
         return self.add_parameter(self._symbols.new_id(name), name, None, units)

@@ -1,5 +1,6 @@
 """A model's numbers one by one, with identifiers that SBML and PEtab accept."""
 
+import dataclasses
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ from ...models._compartments import Compartments
 from ...models._events import Switch
 from ...models._parameters import KEYWORDS, LAWS, RATES, Address
 from ...models._structure import kind_of, own_laws
-from ...models.by_age._by_age import OfAge, has_age, owner
+from ...models.by_age._by_age import ByAge, OfAge, has_age, layers
 from ...models.by_age._forms import Form
 from ...models.laws._law import Law
 
@@ -92,16 +93,21 @@ class Symbols:
 
 def _check_formulas(model: Compartments) -> None:
     """Refuse the parts of a model that are code, and switches that SBML cannot make."""
-    parts = [(name, getattr(model, name)) for name in own_laws(model)]
+    parts = [("the model", model), *((name, getattr(model, name)) for name in own_laws(model))]
     for name in RATES:
         value = getattr(model, name)
         rates = value if isinstance(value, tuple) else [value]
-        parts += [(name, owner(rate)) for rate in rates if isinstance(rate, OfAge)]
+        parts += [(name, x) for rate in rates if isinstance(rate, OfAge) for x in layers(rate)]
     for name, part in parts:
-        if not isinstance(part, Law | Form):
+        if not isinstance(part, Compartments | Law | Form | ByAge):
             raise ValueError(
                 f"{name} is a function of your own, for which SBML has no formula; use one of "
                 f"those in folljax.{'laws' if name in LAWS else 'by_age'}"
+            )
+        if method := _own_method(type(part)):
+            raise ValueError(
+                f"{name} is a {type(part).__name__}, whose {method} is your own, and SBML has no "
+                "formula for that; use the class that folljax ships, not a subclass"
             )
     for event in model.events:
         for address, value in getattr(event, "changes", {}).items():
@@ -112,6 +118,20 @@ def _check_formulas(model: Compartments) -> None:
                     f"{event.name}.{address} switches to or from a rate by age, which cannot be "
                     "exported; switch the numbers of one form, as in g0.height"
                 )
+
+
+def _own_method(kind: type) -> str | None:
+    """What a user's subclass overrides, unless its own `formula` answers for that."""
+    shipped = next(base for base in kind.__mro__ if base.__module__.startswith("folljax."))
+    inherited = {name for name in dir(shipped) if not name.startswith("__")}
+    inherited |= {"__call__", *(field.name for field in dataclasses.fields(shipped))}
+    for base in kind.__mro__[: kind.__mro__.index(shipped)]:
+        if "formula" in inherited and "formula" in vars(base):
+            return None
+        for name, member in vars(base).items():
+            if name in inherited and (callable(member) or isinstance(member, property)):
+                return name
+    return None
 
 
 def display_name(name: str) -> str:

@@ -13,7 +13,7 @@ from ...models._events import Event, Removal, Switch
 from ...models._model import Model
 from ...models._modules import Plain
 from ...models._parameters import GROWING, KEYWORDS, upper_limit
-from ...models.by_age._by_age import owner
+from ...models.by_age._by_age import ByAge, layers, owner
 from ...models.continuum._continuum import Continuum
 from ...models.continuum._grid import Grid
 from ...models.continuum._pieces import Pieces
@@ -120,6 +120,9 @@ def _described(address: str, value: Any) -> Any:
         return np.asarray(value).tolist()
     if isinstance(value, tuple):
         return [_described(f"{address}.{i}", entry) for i, entry in enumerate(value, 1)]
+    for wrapper in layers(value)[:-1]:
+        if type(wrapper) is not ByAge:
+            raise _foreign(address, wrapper)
     for key, kinds in {"function": _FUNCTIONS, **_NAMED}.items():
         for name, kind in kinds.items():
             if type(module := owner(value)) is kind:

@@ -86,6 +86,11 @@ def width_of(rate: Any) -> tuple[int, ...]:
     return rate.shape if isinstance(rate, ByAge) else ()
 
 
+def layers(node: Any) -> list[Any]:
+    """`node`, and in turn whatever a `ByAge` wraps."""
+    return [node, *layers(node.function)] if isinstance(node, ByAge) else [node]
+
+
 def owner(node: Any) -> Any:
     """The module that holds the parameters of `node`. Addresses see through `ByAge`."""
     return owner(node.function) if isinstance(node, ByAge) else node

@@ -30,6 +30,10 @@ class Form(OfAge):
     def formula(self, age: str, symbol: Symbol) -> str:
         """The rate in SBML's notation, where `symbol` names each of the form's numbers."""
 
+    def _landmarks(self, symbol: Symbol) -> list[str]:
+        """In SBML's notation, the ages at which a simulator must restart so as to miss no pulse."""
+        return []
+
 
 class Wave(Form):
     """A rate that jumps at `start` and then decays, as the pool's loss does after birth.
@@ -77,6 +81,9 @@ class Wave(Form):
     def formula(self, age: str, symbol: Symbol) -> str:
         wave = f"{symbol(self.height)} * exp(-{symbol(self.rate)} * ({age} - {self.start}))"
         return f"{symbol(self.base)} + piecewise(0, {age} < {self.start}, {wave})"
+
+    def _landmarks(self, symbol: Symbol) -> list[str]:
+        return [str(self.start)]
 
 
 class Step(Form):
@@ -164,6 +171,9 @@ class Bump(Form):
         widths = f"(({age} - {symbol(self.peak)}) / {width})"
         return f"{symbol(self.total)} / (sqrt(2 * pi) * {width}) * exp(-{widths} * {widths} / 2)"
 
+    def _landmarks(self, symbol: Symbol) -> list[str]:
+        return [f"{symbol(self.peak)} - {widths} * {symbol(self.width)}" for widths in range(7)]
+
 
 class Spline(Form):
     """A smooth positive rate through `values`: its logarithm is a natural cubic spline.
@@ -217,3 +227,6 @@ class Spline(Form):
                 cubic = f"({cubic}) * ({age} - {start}) + {term}"
             cases.append(f"{cubic}, {age} < {end}")
         return f"exp(piecewise({', '.join(cases)}, {logs[-1]}))"
+
+    def _landmarks(self, symbol: Symbol) -> list[str]:
+        return [str(age) for age in self.breaks().tolist()]
