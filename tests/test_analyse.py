@@ -43,10 +43,20 @@ def named(result):
     return [x.parameters for x in result.plausible]
 
 
-def assert_near(interval, truth):
-    """Inside the interval made half as wide again, which is about three standard errors."""
+def assert_near(interval, truth, widest=1.5):
+    """Inside the interval made half as wide again, which is about three standard errors.
+
+    Any truth is inside a wide enough interval, so `widest` limits the ratio of its ends.
+    """
     lower, upper = np.log(interval)
-    assert abs(np.log(truth) - (lower + upper) / 2) < 0.75 * (upper - lower)
+    assert upper - lower < np.log(widest), "too wide"
+    assert abs(np.log(truth) - (lower + upper) / 2) < 0.75 * (upper - lower), "off the truth"
+
+
+@pytest.mark.parametrize(("interval", "fault"), [((0.2, 20), "too wide"), ((2.2, 2.4), "off")])
+def test_an_interval_must_be_both_narrow_and_near(interval, fault):
+    with pytest.raises(AssertionError, match=fault):
+        assert_near(interval, 2)
 
 
 def assert_handed_over(result, folder):
@@ -67,7 +77,6 @@ def test_faster_activation_is_named_and_measured(result):
     (effect,) = result.plausible[0].effects
     assert (effect.group, effect.reference, effect.higher) == ("ko", "wt", True)
     assert_near(effect.interval, 2)
-    assert effect.interval[1] / effect.interval[0] < 1.5
     tried = {x.parameters for x in result.explanations}
     assert {("x0",), ("g0",), ("K10",), ("f.secondary",), ("g.antral",)} <= tried
     assert result.feedback.supported
@@ -85,9 +94,9 @@ def test_the_headline_quantities_hold_the_truth(result):
         if x.kind == "initial pool":
             assert_near(x.interval, means(truth, x.age)[0, 0])
         elif x.kind == "age at threshold":
-            assert_near(x.interval, age_at(truth, 1000))
+            assert_near(x.interval, age_at(truth, 1000), widest=1.3)
         else:
-            assert_near(x.interval, times_in_stages(truth)[x.stage])
+            assert_near(x.interval, times_in_stages(truth)[x.stage], widest=2.2)
 
 
 def test_the_chosen_model_and_the_whole_analysis_are_handed_over(result, tmp_path):
@@ -229,12 +238,14 @@ def test_a_treatment_acts_from_its_age(age, change, cause, ratio, tmp_path):
 
 
 @slow
-@pytest.mark.parametrize(("changed", "cause"), [("x0", "x0"), ("early_death", "g0.height")])
-def test_young_ages_show_the_wave_of_loss(changed, cause, tmp_path):
+@pytest.mark.parametrize(
+    ("changed", "cause", "widest"), [("x0", "x0", 1.5), ("early_death", "g0.height", 2.5)]
+)
+def test_young_ages_show_the_wave_of_loss(changed, cause, widest, tmp_path):
     result = analysed(table(WAVE.times(changed, 2), WAVE, YOUNG, 4))
     assert result.candidates[0].early_loss
     assert named(result) == [(cause,)]
-    assert_near(result.plausible[0].effects[0].interval, 2)
+    assert_near(result.plausible[0].effects[0].interval, 2, widest)
     assert_handed_over(result, tmp_path / "saved")
 
 
