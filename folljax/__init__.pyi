@@ -11,9 +11,16 @@ from .analysis._records import StudyAnalysis as StudyAnalysis
 from .analysis._verb import analyse as analyse
 from .analysis.contrasts._records import Contrast as Contrast
 from .analysis.contrasts._records import Difference as Difference
+from .analysis.contrasts._records import DoseResponse as DoseResponse
+from .analysis.contrasts._records import DoseSlope as DoseSlope
+from .analysis.contrasts._records import FactorEffect as FactorEffect
 from .analysis.contrasts._records import GroupComparison as GroupComparison
+from .analysis.contrasts._records import GroupMean as GroupMean
+from .analysis.contrasts._records import Interaction as Interaction
+from .analysis.contrasts._records import Outlier as Outlier
 from .analysis.contrasts._records import Trend as Trend
 from .data._counts import Counts as Counts
+from .data._design import DesignSummary as DesignSummary
 from .data.tables._read import read_counts as read_counts
 from .inference._planning import Plan as Plan
 from .inference._planning import plan as plan

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..data._counts import Counts
 from ..data._stage_order import POOL, biological_order
-from ._design import on_sections
+from ._reach import on_sections
 from ._records import Effect, Headline, StudyAnalysis
 from .contrasts import Contrast, GroupComparison
 from .contrasts._compare import ALPHA

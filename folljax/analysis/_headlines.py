@@ -12,7 +12,7 @@ import numpy as np
 
 from .._notices import Notice
 from ._claims import Claims, claims_of
-from ._design import POOL_LABELS
+from ._reach import POOL_LABELS
 from ._records import Effect, Headline, StudyAnalysis
 from .contrasts import Contrast
 from .contrasts._compare import ALPHA

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 Interval = tuple[float | None, float | None]
 Reach = Literal["counts", "model", "causes"]
 Stop = Literal[
+    "not_counts",
+    "since_treatment",
     "no_ages",
     "few_ages",
     "no_replicates",
@@ -181,6 +183,8 @@ class StudyAnalysis:
             of a difference were ranked too.
         stopped: Why it went no further; None if there is a plausible explanation.
 
+            - "not_counts": densities and shares give no rates.
+            - "since_treatment": the times are since a treatment, and a model needs ages.
             - "no_ages", "few_ages": rates need three ages or more.
             - "no_replicates": too few counts to estimate their spread beside a model.
             - "no_pool": primordial follicles were not counted, so no rate can be measured.

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from .._notices import Notice
 from ..data._counts import Counts
-from ._design import more_ages, obstacle
+from ._reach import more_ages, obstacle
 from ._records import StudyAnalysis
 from .contrasts import compare_groups
 

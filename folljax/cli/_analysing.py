@@ -16,7 +16,7 @@ def run_analysis(
     counts: "Counts", *, out: Path | None, overwrite: bool, quiet: bool, **choices: Any
 ) -> dict[str, Any]:
     """Give what `--json` prints. `choices` are options of `analyse`."""
-    from ..analysis._design import obstacle
+    from ..analysis._reach import obstacle
     from ..analysis._verb import analyse
     from ..io.results._results import saving
     from ..report._report import put_files, report_files

@@ -7,14 +7,13 @@ from collections import Counter
 import numpy as np
 
 from ...data._counts import Counts
+from ...data._design import design_of
 from ._animals import Flags, Floats, arrange
 from ._multiplicity import Family
 from ._pair import PairComparison, compare_pair
 from ._questions import Question
-from ._records import Contrast, Difference, GroupComparison, Reason, Shape, Trend
+from ._records import ALPHA, Contrast, Difference, GroupComparison, Reason, Shape, Trend
 from ._reference import reference_group
-
-ALPHA = 0.05
 
 # How each family shares out its error rate among kinds of comparison. The shares of kinds that a
 # design lacks go to the rest.
@@ -60,7 +59,7 @@ def compare_groups(counts: Counts, reference: str | None = None) -> GroupCompari
         groups = ", ".join(map(repr, counts.groups))
         raise ValueError(f"the reference {reference!r} is not a group; the groups are {groups}")
     if len(counts.groups) == 1:
-        return GroupComparison(reference, None, "one_group")
+        return GroupComparison(reference, None, "one_group", design=design_of(counts).summary)
 
     animals = arrange(counts)
     pairs: dict[str, PairComparison] = {}
@@ -95,6 +94,7 @@ def compare_groups(counts: Counts, reference: str | None = None) -> GroupCompari
         age_adjustment=adjustment if pairs and np.ptp(animals.age) > 0 else None,
         untested=tuple(untested.items()),
         smallest_rank_p=round(rank_p, 12) if rank_p > ALPHA else None,
+        design=design_of(counts).summary,
     )
 
 

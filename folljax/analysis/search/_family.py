@@ -17,7 +17,7 @@ from ...models._compartments import Compartments
 from ...models._events import Removal, Switch
 from ...models._structure import readout
 from ...models.by_age import Wave
-from .._design import growing_stages, has_pool, has_young_ages
+from .._reach import growing_stages, has_pool, has_young_ages
 from ._hypothesis import Structure
 
 # Each loss at a treatment, with the event that it is and the stages that it strikes.

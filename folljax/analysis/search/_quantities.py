@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...inference.noise._base import Values
-from .._design import POOL_LABELS
+from .._reach import POOL_LABELS
 from .._records import Headline
 from ._fits import Fitted
 from ._scores import courses

@@ -6,7 +6,7 @@ from ..._notices import Notice
 from ...inference.fit._adequacy import LEVEL
 from ...inference.fit._result import Fit
 from ...inference.predict._derived import THRESHOLD
-from .._design import more_ages, on_gaps, on_sections
+from .._reach import more_ages, on_gaps, on_sections
 from .._records import Candidate, Explanation, FeedbackTest, Stop, StudyAnalysis
 from ._advice import separating_counts
 from ._causes import Ranking, already_apart, p_value, rank_causes

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ..._atomic import PathLike, require_free, write_file
 from ..._files import write_csv
 from ..._options import option, options_as
-from ...analysis._design import on_sections
+from ...analysis._reach import on_sections
 from ...data._counts import Counts
 from ...data.tables._own import own_table
 from ...data.tables._read import read_counts

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...analysis._claims import Claims
-from ...analysis._design import POOL_LABELS
+from ...analysis._reach import POOL_LABELS
 from ...analysis.contrasts import Contrast
 from ...data._counts import Counts
 from ...data._stage_order import POOL, biological_order, is_known

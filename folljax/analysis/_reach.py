@@ -1,9 +1,10 @@
-"""How far the design of a study lets an analysis go. This module does not load JAX."""
+"""How far the counts let an analysis go. This module does not load JAX."""
 
 import numpy as np
 
 from .._notices import Notice
 from ..data._counts import Counts
+from ..data._design import DAYS
 from ..data._stage_order import POOL, STAGES, biological_order, maturity_bin
 from ._records import Advice, Stop
 
@@ -12,7 +13,6 @@ _SUMS = {"growing", "total"}
 _LEAST_AGES, _MOST_STAGES = 3, 12
 # Ages closer together than this factor show no more of a rate than one age does.
 _DISTINCT = 1.15
-_DAYS = {"day": 1.0, "week": 7.0, "month": 30.4, "year": 365.25}
 # From weaning to late reproductive life, in days.
 _RODENT_AGES, _RODENT_LIFE = (21, 60, 120, 240, 365), 1000
 _YOUNG_DAYS, _YOUNG_SHARE = 14, 0.04
@@ -42,8 +42,12 @@ def growing_stages(counts: Counts) -> tuple[str, ...] | None:
 
 def obstacle(counts: Counts) -> Stop | None:
     """Why no rates can be measured; None if they can."""
+    if counts.quantity != "count":
+        return "not_counts"
     if not counts.has_ages:
         return "no_ages"
+    if counts.origin != "birth":
+        return "since_treatment"
     if _most_ages(counts) < _LEAST_AGES:
         return "few_ages"
     if growing_stages(counts) is None:
@@ -67,7 +71,7 @@ def _most_ages(counts: Counts) -> int:
 def has_young_ages(counts: Counts) -> bool:
     """Whether the counts begin early enough to see the loss of follicles that follows birth."""
     first, last = counts.age.min(), counts.age.max()
-    early = _YOUNG_DAYS / _DAYS[counts.unit] if counts.unit in _DAYS else _YOUNG_SHARE * last
+    early = _YOUNG_DAYS / DAYS[counts.unit] if counts.unit in DAYS else _YOUNG_SHARE * last
     return bool(0 <= first <= early) and _most_ages(counts) > _LEAST_AGES
 
 
@@ -75,7 +79,7 @@ def more_ages(counts: Counts) -> Advice:
     """Ages that, with those counted, would span the decline of the pool."""
     if not counts.has_ages or (last := float(counts.age.max())) <= 0:
         return Advice("more ages")
-    days = _DAYS.get(counts.unit)
+    days = DAYS.get(counts.unit)
     if days and last * days <= _RODENT_LIFE:
         wanted = [age / days for age in _RODENT_AGES]
     else:
