@@ -1,13 +1,13 @@
 from . import paper as paper
 from ._notices import Notice as Notice
-from .analysis._analysis import Analysis as Analysis
+from .analysis._fit_analysis import Analysis as Analysis
 from .analysis._records import Advice as Advice
 from .analysis._records import Candidate as Candidate
 from .analysis._records import Effect as Effect
 from .analysis._records import Explanation as Explanation
 from .analysis._records import FeedbackTest as FeedbackTest
 from .analysis._records import Headline as Headline
-from .analysis._records import StudyAnalysis as StudyAnalysis
+from .analysis._study_analysis import StudyAnalysis as StudyAnalysis
 from .analysis._verb import analyse as analyse
 from .analysis.contrasts._records import Contrast as Contrast
 from .analysis.contrasts._records import Difference as Difference

@@ -9,7 +9,7 @@ from uncertainty_cases import fit_pool, pool_counts, pool_fit
 
 import folljax as fj
 from folljax.analysis._analysis import _feedbacks
-from folljax.analysis._findings import on_tests
+from folljax.analysis._model_terms import on_tests
 from folljax.inference.compare._bootstrap import redraw
 from folljax.inference.compare._compare import compare
 from folljax.inference.problem._problem import expected

@@ -12,7 +12,6 @@ from test_problem import mice
 import folljax as fj
 from benchmarks.calibration import fit as calibration
 from benchmarks.calibration.generator import Truth
-from folljax.analysis._summary import analysis_summary
 from folljax.cli import main
 
 AGES = [21, 60, 120, 240]
@@ -114,7 +113,7 @@ def test_adequacy_without_repeated_ages_is_against_a_smooth_curve():
 def test_a_model_that_misses_the_counts_says_so_first_and_claims_nothing():
     truth = Truth(K10=0, f0=0.008, g=(0.01, 0.02, 0.06, 0.15))
     analysis = fj.analyse(calibration.fitted(truth, [0], ("K10",)))
-    found, summary = kinds(analysis.findings), analysis_summary(analysis)
+    found, summary = kinds(analysis.findings), analysis.to_dict()
     assert found[:2] == ["inadequate", "rejected model"]
     assert not {"feedback", "groups differ", "strength", "at least"} & set(found)
     assert (summary["adequacy"]["adequate"], summary["feedback"]["supported"]) == (False, False)
@@ -146,7 +145,7 @@ def test_a_difference_between_groups_is_not_feedback():
 def test_a_parameter_for_each_count_leaves_no_test_and_no_interval():
     counts = fj.Counts(age=[20, 100, 300], count=[3500, 2000, 300])
     analysis = fj.analyse(fj.Study.from_table(counts).replace(noise="lognormal").fit())
-    summary = analysis_summary(analysis)
+    summary = analysis.to_dict()
     assert (summary["tests"], summary["feedback"], summary["adequacy"]) == ([], None, None)
     assert set(analysis.profiles.intervals.values()) == {(None, None)}
     assert kinds(analysis.findings) == ["no replicates"]

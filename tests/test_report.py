@@ -17,7 +17,8 @@ from test_study import TRUTH
 
 import folljax as fj
 from folljax.analysis import _analysis
-from folljax.analysis._analysis import Analysis, analyse
+from folljax.analysis._analysis import analyse
+from folljax.analysis._fit_analysis import Analysis
 from folljax.inference._planning import Plan
 from folljax.inference._sensitivity import Sensitivity
 from folljax.report._report import write_report

@@ -20,8 +20,9 @@ from PIL import Image
 
 import folljax as fj
 from benchmarks.calibration.generator import STAGES, Truth, draw
-from folljax.analysis._claims import claims_of
+from folljax.analysis._claims import Mechanism
 from folljax.analysis._records import Effect
+from folljax.analysis._study_analysis import claims_of
 from folljax.report import _report
 from folljax.report.drawing import _fonts, _printing
 from folljax.report.drawing._canvas import Dots, Line, Sheet, Text, text_width
@@ -120,7 +121,7 @@ def test_points_stand_where_the_axis_says(endowment, log):
 
 def test_the_forest_shows_each_ratio_and_its_interval(study):
     styles = styles_of(study.counts, "WT")
-    (panel,) = ratios_figure(study.comparison, styles).panels
+    (panel,) = ratios_figure(claims_of(study), styles).panels
     overall = [c for c in study.comparison.contrasts if c.age is None]
     dots = shapes(panel, Dots)
     ratios = read_off(panel, [x.points[0, 0] for x in dots], 0, log=True)
@@ -136,8 +137,8 @@ def test_the_forest_shows_each_ratio_and_its_interval(study):
 def test_the_diagram_marks_only_what_differs():
     result = study_of({"WT": Truth(), "KO": Truth().times("g.antral", 5)}, animals=8)
     effect = Effect("g.antral", "KO", "WT", 5.0, (4.0, 6.0), True)
-    claims = dataclasses.replace(claims_of(result), effects=(effect,))
-    (canvas,) = stages_figure(result.counts, claims).panels
+    claims = dataclasses.replace(claims_of(result), proposed=Mechanism(effects=(effect,)))
+    (canvas,) = stages_figure(claims).panels
     boxes = [x for x in shapes(canvas, Line) if len(x.points) == 4 and x.fill]
     assert [box.fill != "#ffffff" for box in boxes] == [stage == "antral" for stage in STAGES]
     (text,) = (x for x in shapes(canvas, Text) if x.text == "KO: 5.0 (4.0 to 6.0)")
@@ -149,9 +150,9 @@ def test_long_labels_and_their_numbers_are_whole(doses, study):
         styles = styles_of(result.counts, result.comparison.reference)
         figures = (
             animals_figure(result.counts, styles),
-            ratios_figure(result.comparison, styles),
-            ratios_by_age_figure(result.comparison, styles, "day"),
-            stages_figure(result.counts, claims_of(result)),
+            ratios_figure(claims_of(result), styles),
+            ratios_by_age_figure(claims_of(result), styles),
+            stages_figure(claims_of(result)),
         )
         for canvas in (panel for figure in figures if figure for panel in figure.panels):
             for x in shapes(canvas, Text):

@@ -9,9 +9,9 @@ import pytest
 
 import folljax as fj
 from benchmarks.calibration.generator import Truth, age_at, draw
-from folljax.analysis._claims import claims_of
-from folljax.analysis._headlines import headlines
+from folljax.analysis._findings import findings
 from folljax.analysis._records import Advice, Effect, Explanation, FeedbackTest, Headline
+from folljax.analysis._study_analysis import claims_of
 from folljax.analysis.contrasts import compare_groups
 from folljax.inference.fit._adequacy import Adequacy, Misfit
 from folljax.report.page._methods import methods
@@ -25,7 +25,7 @@ MISSES = Adequacy(1e-5, False, 9.0, 5, 20, (Misfit("+/+", "primordial", (21, 21)
 
 
 def opening(result):
-    sentences = headlines(result)
+    sentences = findings(claims_of(result))
     assert 1 <= len(sentences) <= 5
     for sentence in sentences:
         assert not JARGON.search(sentence.removeprefix("None of"))
@@ -135,7 +135,7 @@ def test_open_values_are_never_estimates(study):
         ),
         threshold=1000.0,
     )
-    text = " ".join(opening(open_ended)) + str(quantities(open_ended))
+    text = " ".join(opening(open_ended)) + str(quantities(claims_of(open_ended)))
     assert "at least 3.0 times as fast" in text
     assert "at 300 days or later" in text
     assert not re.search("512|958|777", text)
@@ -176,7 +176,7 @@ def test_a_fits_ratio_is_that_of_two_poisson_totals():
     ko = fj.synthetic_counts(model.replace(x0=200), [10, 50, 100], group="KO", seed=1, **how)
     fit = fj.fit(model, wt + ko, {"x0": fj.Free(per_group=True)}, noise="poisson")
     analysis = fj.analyse(fit, profiles=False)
-    (effect,) = claims_of(analysis).effects
+    (effect,) = claims_of(analysis).mechanism.effects
     totals = np.array([ko.count.sum(), wt.count.sum()])
     reach = 1.96 * np.sqrt((1 / totals).sum()) * np.array([-1, 1])
     assert effect.ratio == pytest.approx(totals[0] / totals[1], rel=1e-3)
@@ -208,7 +208,7 @@ def test_animals_are_counted_once():
 def test_the_methods_cite_only_what_was_run(study):
     simple = one_age(WT=Truth(), KO=Truth())
     for result, cited in ((simple, {"Hunter"}), (study, {"Hunter", "Bonnet", "Raue"})):
-        text, works = methods(claims_of(result), result)
+        text, works = methods(claims_of(result), result.analysis, result)
         for names in (text, " ".join(works)):
             assert set(re.findall("Hunter|Bonnet|Raue", names)) == cited
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import folljax as fj
-from folljax.analysis._records import StudyAnalysis
+from folljax.analysis._study_analysis import StudyAnalysis
 from folljax.analysis.contrasts import compare_groups
 from folljax.analysis.search._search import search
 

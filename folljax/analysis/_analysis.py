@@ -1,126 +1,30 @@
 """The verb `analyse`: all that is usually asked of a fit, in one call."""
 
 import dataclasses
-import html
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._notices import Notice
 from .._options import true_or_false
 from ..inference._checks import check_above
 from ..inference._posterior import Posterior, require_extra
 from ..inference._posterior import posterior as sample_posterior
-from ..inference.compare._compare import Comparison, compare
+from ..inference.compare._compare import compare
 from ..inference.compare._nesting import per_group
-from ..inference.fit._adequacy import Adequacy, on_adequacy
 from ..inference.fit._assumed import relative_to
-from ..inference.fit._result import SAME_OPTIMUM, Fit, adequacy, check_fit, on_rejection
+from ..inference.fit._result import SAME_OPTIMUM, Fit, adequacy, check_fit
 from ..inference.fit._small_sample import null_law
 from ..inference.predict._derived import THRESHOLD, derive
 from ..inference.predict._envelope import check_using
-from ..inference.predict._predict import Prediction, predict
+from ..inference.predict._predict import predict
 from ..inference.predict._records import Derived
 from ..inference.profile._profile import Profiles, profile
 from ..models._parameters import PARAMETERS, Address
 from ..models._structure import kind_of, readout
 from ..runtime._progress import progress_bar
-from . import _findings
-from ._summary import analysis_summary
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-@dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Analysis:
-    """A fit and what follows from it. A part that was skipped, or that failed, is None or absent.
-
-    Attributes:
-        fit: The fit, at the better optimum if the profiles found one.
-        profiles: Of all free parameters.
-        feedback: For each free strength of feedback, such as "K10", the test that it is 0.
-        sharing: For each per-group parameter, the test that all groups have the same value.
-        prediction: The counts with their bands.
-        derived: Rates at the median age of the counts, and the age at `threshold`.
-        threshold: A number of follicles in the pool; None if no age was sought.
-        posterior: Draws from the posterior.
-        failures: A sentence on each part that failed.
-    """
-
-    fit: Fit
-    profiles: Profiles | None = None
-    feedback: dict[str, Comparison] = dataclasses.field(default_factory=dict)
-    sharing: dict[str, Comparison] = dataclasses.field(default_factory=dict)
-    prediction: Prediction | None = None
-    derived: Derived | None = None
-    threshold: float | None = None
-    posterior: Posterior | None = None
-    failures: tuple[str, ...] = ()
-
-    @property
-    def adequacy(self) -> Adequacy | None:
-        """Whether the model describes the counts; None where the design cannot tell."""
-        return self.fit.adequacy
-
-    @property
-    def findings(self) -> tuple[str, ...]:
-        """The results in sentences. A model that the counts reject says so first."""
-        return (
-            *_findings.on_model(self.fit),
-            *_findings.on_tests(self.fit, self.feedback, self.sharing),
-            *_findings.on_parameters(self.fit, self.profiles, self.feedback),
-            *_findings.on_threshold(self.derived, self.threshold, self.fit),
-        )
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The failures, and then the warnings of every part, once each."""
-        tests = [*self.feedback.values(), *self.sharing.values()]
-        parts = [self.fit, self.profiles, self.prediction, self.derived, self.posterior]
-        sentences = [
-            *on_adequacy(self.adequacy, self.fit.counts.unit),
-            *on_rejection(self.fit),
-            *self.failures,
-            *(text for part in parts if part is not None for text in part.warnings),
-            *(
-                Notice("of test", hypothesis=test.hypothesis, warning=text)
-                for test in tests
-                for text in test.warnings
-                if text not in on_rejection(self.fit)
-            ),
-        ]
-        return tuple(dict.fromkeys(sentences))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data with the keys of `folljax fit --json`. Nothing is saved, so `out` is None."""
-        fit, why = self.fit, self.fit.problem.choice
-        how = {"noise": fit.noise, "method": fit.method, "seed": fit.seed, "out": None}
-        said = {"assumptions": [str(why)] if why else [], "notes": list(fit.counts.notes)}
-        return analysis_summary(self) | how | said
-
-    def to_pandas(self) -> "pd.DataFrame":
-        """The table of `profiles`, or without them that of `fit`. Each part has its own too."""
-        return self._estimates().to_pandas()
-
-    def _estimates(self) -> Any:
-        return dataclasses.replace(self.profiles or self.fit, warnings=())
-
-    def __repr__(self) -> str:
-        warnings = (f"Warning: {text}" for text in cautions(self))
-        return "\n".join([*self.findings, repr(self._estimates()), *warnings])
-
-    def _repr_html_(self) -> str:
-        findings = "".join(f"<li>{html.escape(text)}</li>" for text in self.findings)
-        warnings = "".join(f"<p><b>Warning:</b> {html.escape(x)}</p>" for x in cautions(self))
-        return f"<ul>{findings}</ul>{self._estimates()._repr_html_()}{warnings}"
-
-
-def cautions(analysis: Analysis) -> list[str]:
-    """The warnings that the findings have not stated already."""
-    stated = analysis.findings
-    return [text for text in analysis.warnings if text not in stated]
+from ._fit_analysis import Analysis
 
 
 def analyse(

@@ -1,157 +1,166 @@
-"""What an analysis shows, as records. A claim is made only where the counts have earned it."""
+"""Which of the claims open a report, and in what order. This module does not load JAX."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from .._notices import Notice
-from ..inference.compare._compare import Comparison
-from ..inference.fit._adequacy import LEVEL, on_adequacy
-from ..inference.fit._result import Fit, label_of, on_rejection, withheld
-from ..inference.predict._distribution import Distribution, differs
-from ..inference.predict._records import Derived, Quantity
-from ..inference.profile._profile import Profiles
-from ..models._parameters import PARAMETERS, Address
+from ._claims import Claims, Mechanism
+from ._reach import POOL_LABELS
+from ._records import Effect, Headline
+from .contrasts import Contrast
 
-# Beyond this many, values for each group read better in the tables.
-_MOST_SENTENCES = 4
+MOST = 5
+# One sentence holds no more than so many ratios of counts, or other numbers with their intervals.
+_MOST_RATIOS, _MOST_VALUES = 4, 3
 
 
-def feedback_verdict(fit: Fit, tests: Mapping[str, Comparison]) -> dict[str, Any] | None:
-    """The least p-value of any feedback, allowing for their number, and whether it is a claim."""
-    if not tests:
-        return None
-    p_value = min(1.0, len(tests) * min(test.p_value for test in tests.values()))
-    return {"p_value": p_value, "supported": p_value < LEVEL and not on_rejection(fit)}
+def findings(claims: Claims) -> tuple[Notice, ...]:
+    """At most five sentences, the most important first. A doubt about the table is never cut."""
+    counts, found = claims.counts, []
+    if claims.rejected and (test := claims.adequacy):
+        facts = {"places": [*map(asdict, test.misfits)], "unit": counts.unit}
+        found.append(Notice("counts reject", **facts, searched=claims.searched))
+    found += _on_counts(claims) + _on_model(claims)
+    doubts = []
+    if claims.partial or counts.warnings:
+        facts = {"relative": counts.relative, "partial": claims.partial}
+        doubts = [Notice("check table", **facts, warnings=len(counts.warnings))]
+    return (*found[: MOST - len(doubts)], *doubts)
 
 
-def unmeasured(fit: Fit, profiles: Profiles | None) -> dict[str, str]:
-    """For each parameter, what is shown in place of its estimate; "" if it was measured."""
-    loose = fit.identifiability.undetermined
-    if profiles is not None:
-        loose = [name for name, ends in profiles.intervals.items() if None in ends]
-    return {name: withheld(label_of(fit, name)[1], name in loose) for name in fit.estimates}
-
-
-def on_model(fit: Fit) -> list[Notice]:
-    found = [*on_adequacy(fit.adequacy, fit.counts.unit), *on_rejection(fit)]
-    if len(fit.counts.groups) > 1 and _all_shared(fit):
-        found.append(Notice("not compared", groups=fit.counts.groups))
-    return found + [Notice("relative counts")] * fit.counts.relative
-
-
-def on_tests(
-    fit: Fit, feedback: Mapping[str, Comparison], sharing: Mapping[str, Comparison]
-) -> list[Notice]:
-    if on_rejection(fit):
-        return []
-    found = []
-    for name, test in feedback.items():
-        kind = "feedback" if test.p_value * len(feedback) < LEVEL else "no feedback"
-        subject = PARAMETERS[name].meaning
-        found.append(
-            Notice(kind, subject=subject, null=test.hypothesis, gain=test.gain, p=test.p_value)
-        )
-    for name, test in sharing.items():
-        kind = "groups differ" if test.p_value < LEVEL else "groups alike"
-        found.append(Notice(kind, name=name, gain=test.gain, p=test.p_value))
+def _on_counts(claims: Claims) -> list[Notice]:
+    comparison, found = claims.comparison, []
+    facts: dict[str, Any] = {"p": comparison.p_value, "reference": comparison.reference}
+    untested, counts = dict(comparison.untested), claims.counts
+    empty = [g for g in counts.groups if not counts.count[counts.group == g].any()]
+    if clear := claims.differences:
+        shown, more = _to_quote(clear)
+        trends = [t for t in comparison.trends if t.shown]
+        trend = min(trends, key=lambda t: t.p_value, default=None)
+        facts |= {"shown": [*map(asdict, shown)], "more": more}
+        facts["averaged"] = bool(comparison.age_adjustment) and all(c.age is None for c in shown)
+        facts |= {"unit": counts.unit, "trend": trend and asdict(trend)}
+        found.append(Notice("counts differ", **facts, empty=empty))
+    elif comparison.shown and comparison.strongest:
+        found.append(Notice("pattern differs", **facts, strongest=asdict(comparison.strongest)))
+    elif comparison.p_value is not None:
+        groups = [g for g in counts.groups if g not in (comparison.reference, *untested)]
+        closed = (c for c in comparison.contrasts if c.age is None and c.ratio and all(c.interval))
+        example = next(map(asdict, closed), None)
+        found.append(Notice("counts alike", **facts, groups=groups, example=example))
+    if untested:
+        facts = {"groups": list(untested), "reasons": sorted({*untested.values()})}
+        found.append(Notice("groups untested", reference=comparison.reference, **facts))
     return found
 
 
-def on_parameters(
-    fit: Fit, profiles: Profiles | None, feedback: Mapping[str, Comparison]
-) -> list[str]:
-    """What is determined. The profiles decide that, and the curvature names the combinations."""
-    found = fit.identifiability
-    if not found.determined and Notice("no replicates") in fit.warnings:
-        return [Notice("no replicates")]
-    assumed = sorted({x for powers in fit.relative_to.values() for x in powers})
-    relative = [Notice("relative", names=list(fit.relative_to), assumed=assumed)] * bool(assumed)
-    if profiles is None:
-        known = [name for name in found.determined if name not in fit.relative_to]
-        return [*[Notice("determined", names=known)] * bool(known), *found.sentences, *relative]
+def _to_quote(clear: list[Contrast]) -> tuple[list[Contrast], int]:
+    """The ratios for the first sentence, and how many it has no room for.
 
-    verdict, strengths = feedback_verdict(fit, feedback), []
-    for name, curve in profiles.curves.items():
-        head, (lower, upper) = Address.of(name).stem, curve.interval
-        if head not in PARAMETERS or not PARAMETERS[head].acts_on or "failed" in curve.reasons:
-            continue
-        # A least strength is a claim that there is feedback, which only its test can make.
-        lower = lower if verdict is None or verdict["supported"] else None
-        label, rests_on = label_of(fit, name)
-        if (lower, upper) != (None, None) and not on_rejection(fit) and not rests_on:
-            kind = "at least" if upper is None else "at most" if lower is None else "strength"
-            facts = {"value": curve.estimate, "lower": lower, "upper": upper}
-            strengths.append(Notice(kind, name=label, level=profiles.level, **facts))
+    A ratio at one age is quoted only for a group that has none over all ages. Each group's first
+    comes before any group's second, and a stage at which many groups differ comes first, so that
+    doses can be compared.
+    """
+    overall = {c.group for c in clear if c.age is None}
+    wanted = [c for c in clear if c.age is None or c.group not in overall]
+    groups = Counter(c.stage for c in wanted)
+    order = sorted(wanted, key=lambda c: (-groups[c.stage], c.p_value or 0))
+    if max(groups.values()) > 1:
+        order.sort(key=lambda c: (-groups[c.stage], list(groups).index(c.stage)))
+    turn = {c: [x for x in order if x.group == c.group].index(c) for c in order}
+    kept = sorted(order, key=turn.__getitem__)[:_MOST_RATIOS]
+    return [c for c in wanted if c in kept], len(wanted) - len(kept)
 
-    kinds = {
-        (False, False): "bounded",
-        (False, True): "bounded below",
-        (True, False): "bounded above",
-        (True, True): "unbounded",
-    }
-    by_kind: dict[str, list[str]] = {kind: [] for kind in (*kinds.values(), "bounds unknown")}
-    for name, curve in profiles.curves.items():
-        kind = kinds[curve.interval[0] is None, curve.interval[1] is None]
-        label, rests_on = label_of(fit, name)
-        if not rests_on:
-            by_kind["bounds unknown" if "failed" in curve.reasons else kind].append(label)
+
+def _on_model(claims: Claims) -> list[Notice]:
+    mechanism = claims.mechanism
+    found = [Notice("rates shared")] if claims.pooled and not claims.searched else []
+    if claims.rejected:
+        return found
+    found += _on_stop(claims) + _on_causes(mechanism) + advice_of(claims)[:1]
+    if test := mechanism.feedback:
+        facts = {"p": test.p_value, "supported": test.supported, "searched": claims.searched}
+        seen = not {*claims.counts.stages} <= POOL_LABELS
+        found.append(Notice("feedback verdict", **facts, subjects=mechanism.feedbacks, seen=seen))
+    found += _on_reserve(claims)
+    if claims.adequacy and claims.stopped != "unexplained":
+        found.append(Notice("model stands", p=claims.adequacy.p_value))
+    return found
+
+
+def _on_stop(claims: Claims) -> list[Notice]:
+    counts, why = claims.counts, claims.stopped
+    if why in (None, "inadequate", "one_group", "no_difference"):
+        return []
+    if not claims.searched:
+        return [Notice("no spread") if why == "no_replicates" else Notice("model stands", p=None)]
+    have = len(np.unique(counts.age)) if counts.has_ages else 0
+    return [Notice("stopped", why=why, have=have, ages=claims.more_ages, unit=counts.unit)]
+
+
+def _on_causes(mechanism: Mechanism) -> list[Notice]:
+    if causes := mechanism.causes:
+        effects, more = [_clearest(x.effects)[0] for x in causes], 0
+        if sum(len(x.effects) for x in causes) > _MOST_VALUES:
+            best, more = _clearest(causes[0].effects)
+            effects = [best]
+        for effect in (e for own in effects for e in own):
+            # A model that starts at the first count says nothing of the reserve at birth.
+            if mechanism.late_start and effect["parameter"] == "x0":
+                effect["parameter"] = "x0 at first count"
+        return [Notice("causes", causes=[x.parameters for x in causes], effects=effects, more=more)]
+    if mechanism.effects:
+        stated, more = _clearest(mechanism.effects)
+        return [Notice("stated cause", effects=stated, more=more)]
+    return [Notice("cause not shown", parameters=mechanism.unshown)] if mechanism.unshown else []
+
+
+def advice_of(claims: Claims) -> list[Notice]:
+    """The further counts that would tell the plausible causes apart."""
     return [
-        *(strengths if len(strengths) <= _MOST_SENTENCES else ()),
-        *found.sentences[: len(found.combinations)],
-        *relative,
-        *(Notice(kind, names=names) for kind, names in by_kind.items() if names),
+        Notice(
+            "separate causes",
+            **{name: getattr(x, name) for name in ("between", "ages", "stages", "animals")},
+            unit=claims.counts.unit,
+        )
+        for x in claims.mechanism.advice
     ]
 
 
-def on_threshold(derived: Derived | None, threshold: float | None, fit: Fit) -> list[Notice]:
-    if derived is None or threshold is None:
-        return []
-    ages = [q for q in derived.quantities if q.kind == "age"]
-    if len(ages) > 1 and len({(q.estimate, q.interval) for q in ages}) == 1:
-        return _on_age(ages[0], None, derived, threshold, fit)
-    others = []
-    if len(ages) > _MOST_SENTENCES:
-        ages.sort(key=lambda q: math.inf if q.estimate is None else q.estimate)
-        ages, others = [ages[0], ages[-1]], [Notice("others between")]
-    return [x for q in ages for x in _on_age(q, q.group, derived, threshold, fit)] + others
+def _clearest(effects: Sequence[Effect]) -> tuple[list[dict[str, Any]], int]:
+    """Those whose intervals are furthest from 1, furthest first, and how many are left."""
+
+    def distance(effect: Effect) -> float:
+        lower, upper = effect.interval
+        return max(lower or 0, 1 / (upper or math.inf))
+
+    kept = sorted(effects, key=distance, reverse=True)[:_MOST_VALUES]
+    return [*map(asdict, kept)], len(effects) - len(kept)
 
 
-def _on_age(
-    age: Quantity, group: str | None, derived: Derived, threshold: float, fit: Fit
-) -> list[Notice]:
-    """`group` is None for all groups taken as one."""
-    (lower, upper), counts = age.interval, fit.counts
-    facts = {"group": group, "threshold": threshold, "unit": counts.unit, "level": derived.level}
-    facts |= {"age": age.estimate, "lower": lower, "upper": upper, "horizon": derived.horizon}
-    last = float(counts.age[(counts.group == group) | (group is None)].max())
-    if age.relative_to:
-        return []
-    if not age.reached:
-        kind = "pool stays below"
-    elif age.estimate is None and lower is None:
-        kind = "pool lasts"
-    elif age.estimate is not None and age.estimate <= fit.problem.model.t0:
-        kind = "pool starts below"
-    elif age.assumed:
-        kind = "assumed age"
-    elif lower is None or upper is None:
-        kind = "age open" if lower is None else "age at least"
-    else:
-        kind = "age past counts" if (age.estimate or 0) > last else "age"
-    return [Notice(kind, **facts, last=last), *_on_spread(derived.population.get(age.label), facts)]
+def _on_reserve(claims: Claims) -> list[Notice]:
+    threshold = claims.mechanism.threshold
+
+    def said(kind: str) -> list[dict[str, Any]]:
+        own = [q for q in claims.mechanism.quantities if q.kind == kind]
+        # A sentence that left out one group's open value would pass for the whole picture.
+        if len(own) > _MOST_VALUES or not all(map(_can_be_said, own)):
+            return []
+        return [*map(asdict, sorted(own, key=lambda q: q.group != claims.comparison.reference))]
+
+    sizes, ages = said("initial pool"), said("age at threshold")
+    facts = {"sizes": sizes, "ages": ages, "threshold": threshold, "unit": claims.counts.unit}
+    return [Notice("reserve", **facts, pooled=claims.pooled)] if sizes or ages else []
 
 
-def _on_spread(spread: Distribution | None, facts: dict[str, Any]) -> list[Notice]:
-    if spread is None or not differs(spread) or None in (spread.sd, *spread.intervals["median"]):
-        return []
-    (lower, upper), quantiles = spread.intervals["sd"], spread.quantiles
-    own = {name: facts[name] for name in ("threshold", "unit", "level")}
-    own |= {"among": f" of {facts['group']}" * bool(facts["group"]), "lower": lower, "upper": upper}
-    own |= {"early": quantiles["0.05"], "late": quantiles["0.95"]}
-    return [Notice("ages differ", median=spread.median, sd=spread.sd, **own)]
-
-
-def _all_shared(fit: Fit) -> bool:
-    source, default = fit.problem.map.table
-    return bool((source == source[0]).all() and (default == default[0]).all())
+def _can_be_said(quantity: Headline) -> bool:
+    """An age can be said from its lower end alone."""
+    lower, upper = quantity.interval
+    if upper is None:
+        return lower is not None and quantity.kind == "age at threshold"
+    return lower is not None and quantity.estimate is not None

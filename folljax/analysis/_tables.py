@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._tabular import fields_table, records_table
+from ._records import Candidate, Explanation, Headline
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ._records import StudyAnalysis
 
-
-def table_of(study: StudyAnalysis, part: str) -> pd.DataFrame:
-    if part not in _TABLES:
-        raise ValueError(f"part must be one of {', '.join(_TABLES)}, got {part!r}")
-    return _TABLES[part](study)
-
-
-def _explanations(study: StudyAnalysis) -> pd.DataFrame:
+def explanations(records: Sequence[Explanation]) -> pd.DataFrame:
     rows = [
         (*about, e.parameter, e.group, e.reference, e.ratio, *e.interval, e.higher)
-        for x in study.explanations
+        for x in records
         for about in [(" and ".join(x.parameters), x.plausible, x.score, x.p_value)]
         for e in x.effects
     ]
@@ -31,26 +25,18 @@ def _explanations(study: StudyAnalysis) -> pd.DataFrame:
     return records_table(rows, **whole, **names, **numbers, higher=bool)
 
 
-def _headlines(study: StudyAnalysis) -> pd.DataFrame:
+def headlines(records: Sequence[Headline]) -> pd.DataFrame:
     rows = [
         (x.kind, x.group or "", x.stage or "", x.age, x.estimate, *x.interval, x.extrapolated)
-        for x in study.headlines
+        for x in records
     ]
     numbers = dict.fromkeys(("age", "estimate", "lower", "upper"), float)
     return records_table(rows, kind=str, group=str, stage=str, **numbers, extrapolated=bool)
 
 
-def _candidates(study: StudyAnalysis) -> pd.DataFrame:
+def candidates(records: Sequence[Candidate]) -> pd.DataFrame:
     form = {"atresia": str, "pool_death": bool, "early_loss": bool, "feedback_from": object}
     start = {"start": float, "filled": bool, "parameters": int}
     scores = dict.fromkeys(("nll", "score", "adequacy"), float)
-    table = fields_table(study.candidates, **form, **start, **scores, kept=bool)
+    table = fields_table(records, **form, **start, **scores, kept=bool)
     return table.assign(feedback_from=table["feedback_from"].map("+".join))
-
-
-_TABLES = {
-    "contrasts": lambda study: study.comparison.to_pandas(),
-    "explanations": _explanations,
-    "headlines": _headlines,
-    "candidates": _candidates,
-}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 from .._notices import Notice
 from ..data._counts import Counts
 from ._reach import more_ages, obstacle
-from ._records import StudyAnalysis
+from ._study_analysis import StudyAnalysis
 from .contrasts import compare_groups
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..inference._posterior import Posterior
     from ..inference.fit._result import Fit
     from ..inference.profile._profile import Profiles
-    from ._analysis import Analysis
+    from ._fit_analysis import Analysis
 
 
 @overload

@@ -8,7 +8,7 @@ from ..runtime._cache import cache
 from ._output import out_folder, say, say_list, say_table
 
 if TYPE_CHECKING:
-    from ..analysis._records import StudyAnalysis
+    from ..analysis._study_analysis import StudyAnalysis
     from ..data._counts import Counts
 
 
@@ -44,6 +44,7 @@ def run_analysis(
 
 
 def _show(result: "StudyAnalysis") -> None:
+    from ..analysis._study_analysis import claims_of
     from ..report.page._tables import causes
     from ..report.wording import ratio_cell
 
@@ -53,7 +54,7 @@ def _show(result: "StudyAnalysis") -> None:
         say()
         rows = [(x.group, x.stage, ratio_cell(x.ratio, x.interval, observed=True)) for x in overall]
         say_table([("group", "count", ratio), *rows], "<<<")
-    if result.plausible:
+    if plausible := causes(claims_of(result)):
         say()
-        say_table([("plausible cause", ratio), *causes(result)], "<<")
+        say_table([("plausible cause", ratio), *plausible], "<<")
     say_list("Warnings", result.warnings)

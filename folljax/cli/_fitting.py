@@ -10,7 +10,7 @@ from ._cluster import dask_client
 from ._output import folder_for_unfinished, out_folder, say, say_json, say_list, say_table, tell
 
 if TYPE_CHECKING:
-    from ..analysis._analysis import Analysis
+    from ..analysis._fit_analysis import Analysis
     from ..io.study._study import Study
 
 _UNFINISHED = "The run was stopped after the fit, so this result has no intervals, tests or report."
@@ -34,7 +34,8 @@ def run_fit(
     `truth` holds the values behind synthetic counts, and `choices` are options of `analyse`.
     `beside` adds another result to the saved folder, and gives its keys for the JSON.
     """
-    from ..analysis._analysis import Analysis, analyse, check_choices
+    from ..analysis._analysis import analyse, check_choices
+    from ..analysis._fit_analysis import Analysis
     from ..report._words import on_study
 
     check_choices(choices.get("posterior", False), choices.get("threshold"))
@@ -107,29 +108,20 @@ def _save(
 
 
 def _as_json(analysis: "Analysis", assumptions: list[str], folder: Path) -> dict[str, Any]:
-    from ..analysis._summary import analysis_summary
-
-    fit = analysis.fit
-    return analysis_summary(analysis) | {
-        "noise": fit.noise,
-        "method": fit.method,
-        "seed": fit.seed,
-        "assumptions": assumptions,
-        "notes": list(fit.counts.notes),
-        "out": str(folder),
-    }
+    return analysis.to_dict() | {"assumptions": assumptions, "out": str(folder)}
 
 
 def _show(analysis: "Analysis", truth: Mapping[str, float]) -> None:
-    from ..analysis._analysis import cautions
-    from ..analysis._findings import unmeasured
-    from ..analysis._headlines import headlines
+    from ..analysis._findings import findings
+    from ..analysis._fit_analysis import cautions
+    from ..analysis._fit_claims import unmeasured
+    from ..analysis._study_analysis import claims_of
     from ..inference.fit._result import heading, label_of
     from ..inference.fit._units import units_of
     from ..report.wording import number, span
 
     fit = analysis.fit
-    say_list("Findings", headlines(analysis))
+    say_list("Findings", findings(claims_of(analysis)))
     for line in ("", *heading(fit).splitlines(), ""):
         say(line)
     hidden, errors = unmeasured(fit, analysis.profiles), fit.standard_errors

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 from .._atomic import PathLike, require_free, write_file
 from .._files import FIGURE_FILES, atomic_directory, csv_text
 from .._notices import Notice
-from ..analysis._claims import Claims, claims_of
-from ..analysis._records import StudyAnalysis
+from ..analysis._claims import Claims
+from ..analysis._study_analysis import StudyAnalysis, claims_of
 from .drawing._canvas import Text, arranged
 from .figures._animals import animals_figure
 from .figures._curves import curves_figure
@@ -22,7 +22,7 @@ from .figures._stages import stages_figure
 from .page._page import page
 
 if TYPE_CHECKING:
-    from ..analysis._analysis import Analysis
+    from ..analysis._fit_analysis import Analysis
     from ..inference.fit._result import Fit
     from ..io.study._study import Study
 
@@ -55,13 +55,13 @@ def report_files(
     parts = _Parts()
     if (claims := parts.attempt("The report", claims_of, result)) is None:
         return Report({}, tuple(parts.failures))
-    counts, comparison, analysis = claims.counts, claims.comparison, claims.analysis
-    styles = styles_of(counts, comparison.reference)
+    analysis = result.analysis if isinstance(result, StudyAnalysis) else result
+    styles = styles_of(claims.counts, claims.comparison.reference)
     figures = parts.figures(
-        counts=lambda: animals_figure(counts, styles),
-        ratios=lambda: ratios_figure(comparison, styles),
-        ratios_by_age=lambda: ratios_by_age_figure(comparison, styles, counts.unit),
-        stages=lambda: stages_figure(counts, claims),
+        counts=lambda: animals_figure(claims.counts, styles),
+        ratios=lambda: ratios_figure(claims, styles),
+        ratios_by_age=lambda: ratios_by_age_figure(claims, styles),
+        stages=lambda: stages_figure(claims),
         curves=lambda: analysis and curves_figure(analysis, styles),
     )
     files, of_fit = {} if page_only else _printed(figures, claims, parts), None
@@ -126,7 +126,8 @@ def write_report(
     """
     require_free(path, overwrite=overwrite)
     if not isinstance(result, StudyAnalysis):
-        from ..analysis._analysis import Analysis, analyse
+        from ..analysis._analysis import analyse
+        from ..analysis._fit_analysis import Analysis
         from ..inference.fit._result import Fit
 
         if not isinstance(result, Fit | Analysis):

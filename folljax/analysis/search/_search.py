@@ -7,7 +7,8 @@ from ...inference.fit._adequacy import LEVEL
 from ...inference.fit._result import Fit
 from ...inference.predict._derived import THRESHOLD
 from .._reach import more_ages, on_gaps, on_sections
-from .._records import Candidate, Explanation, FeedbackTest, Stop, StudyAnalysis
+from .._records import Candidate, Explanation, FeedbackTest, Stop
+from .._study_analysis import StudyAnalysis
 from ._advice import separating_counts
 from ._causes import Ranking, already_apart, p_value, rank_causes
 from ._effects import effects

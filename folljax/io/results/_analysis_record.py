@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...analysis._analysis import Analysis
+from ...analysis._fit_analysis import Analysis
 from ...inference._planning import Plan
 from ...inference._posterior import Posterior
 from ...inference._sensitivity import Sensitivity

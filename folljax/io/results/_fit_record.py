@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._files import write_csv
-from ...analysis._findings import unmeasured
+from ...analysis._fit_analysis import fit_summary
+from ...analysis._fit_claims import unmeasured
 from ...analysis._strict import strict
-from ...analysis._summary import fit_summary
 from ...inference.fit._adequacy import Adequacy
 from ...inference.fit._result import Fit, Start
 from ...inference.fit._units import units_of

@@ -12,8 +12,8 @@ from ... import __version__
 from ..._atomic import PathLike, write_file
 from ..._files import FIGURE_FILES, atomic_directory
 from ..._options import true_or_false
-from ...analysis._records import StudyAnalysis
 from ...analysis._strict import strict
+from ...analysis._study_analysis import StudyAnalysis
 from ..study._schema import FORMAT, check_format
 from ..study._study import Study, spec_of, write_counts
 from ..study._template import study_text
@@ -120,7 +120,7 @@ def _write(
 ) -> tuple[str, Any, int | None, Any]:
     """Write a result's tables and arrays, and give its kind, content, seed and counts."""
     # These load JAX, which a study with no model is saved without.
-    from ...analysis._analysis import Analysis
+    from ...analysis._fit_analysis import Analysis
     from ...inference.fit._result import Fit
     from ._analysis_record import KINDS
     from ._array_record import write_arrays
@@ -141,7 +141,7 @@ def _write(
 
 def study_tables(result: Any, study: Study | None) -> dict[str, Any]:
     """The tables of the study that gives a result, as far as they are known."""
-    from ...analysis._analysis import Analysis
+    from ...analysis._fit_analysis import Analysis
     from ...inference.fit._result import Fit
     from ._fit_record import study_of
 

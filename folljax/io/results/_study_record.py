@@ -4,7 +4,7 @@ import dataclasses
 import typing
 from typing import Any
 
-from ...analysis._records import StudyAnalysis
+from ...analysis._study_analysis import StudyAnalysis
 from ._plain import counts_from, plain, rebuilt
 
 STUDY_ANALYSIS = "study_analysis"

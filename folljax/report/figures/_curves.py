@@ -11,7 +11,7 @@ from ..wording import stage_title, subject
 from ._figure import Figure, Style, age_label, keys_of
 
 if TYPE_CHECKING:
-    from ...analysis._analysis import Analysis
+    from ...analysis._fit_analysis import Analysis
 
 # More bands than this would hide one another.
 _MOST_OVERLAID = 4

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...analysis.contrasts import Contrast, GroupComparison
+from ...analysis._claims import Claims
+from ...analysis.contrasts import Contrast
 from ..drawing._axes import PANEL_WIDTH, Scale, log_scale
 from ..drawing._canvas import FAINT, RULE, Canvas, text_width
 from ..wording import plural, ratio_cell, stage_title
@@ -15,12 +16,13 @@ _WIDEST = 100.0
 _PLOT_WIDTH, _LONGEST_LABEL = 125.0, 200.0
 _MARKS = (
     "The scale is logarithmic. Lines are 95% intervals, which allow for the number of comparisons. "
-    "A point is filled if its interval excludes 1. An arrow is an open or distant end."
+    "A point is filled where a difference is shown. An arrow is an open or distant end."
 )
 
 
-def ratios_figure(comparison: GroupComparison, styles: dict[str, Style]) -> Figure | None:
+def ratios_figure(claims: Claims, styles: dict[str, Style]) -> Figure | None:
     """The ratios over all ages."""
+    comparison = claims.comparison
     if not (shown := [c for c in comparison.contrasts if c.age is None]):
         return None
     several, lines = len(styles) > 2, []
@@ -34,9 +36,8 @@ def ratios_figure(comparison: GroupComparison, styles: dict[str, Style]) -> Figu
     return Figure(caption, [], [panel], _rows(shown))
 
 
-def ratios_by_age_figure(
-    comparison: GroupComparison, styles: dict[str, Style], unit: str
-) -> Figure | None:
+def ratios_by_age_figure(claims: Claims, styles: dict[str, Style]) -> Figure | None:
+    comparison, unit = claims.comparison, claims.counts.unit
     if not (shown := [c for c in comparison.contrasts if c.age is not None]):
         return None
     groups = [group for group in styles if any(c.group == group for c in shown)]
@@ -118,7 +119,7 @@ def _forest(
                 if upper > scale.high:
                     canvas.arrow((right - 5, y), (right, y), colour, 1)
             if contrast.ratio:
-                canvas.dots(place(contrast.ratio), y, colour, marker, 2, lower <= 1 <= upper)
+                canvas.dots(place(contrast.ratio), y, colour, marker, 2, not contrast.shown)
             if numbers:
                 canvas.text(right + 6, y + 2.5, _cell(contrast))
     return canvas

@@ -19,8 +19,9 @@ _PREFIXES = {"K10": "feedback in ", "loss": "share left by treatment in "}
 _MOST_LINES = 8
 
 
-def stages_figure(counts: Counts, claims: Claims) -> Figure | None:
+def stages_figure(claims: Claims) -> Figure | None:
     """None unless groups were compared, at stages that can be put in a row."""
+    counts, feedback = claims.counts, claims.mechanism.feedback
     stages = _row_of_stages(counts, claims)
     if claims.comparison.p_value is None or not stages:
         return None
@@ -34,18 +35,25 @@ def stages_figure(counts: Counts, claims: Claims) -> Figure | None:
             label = {None: "initial reserve", POOL: "activation"}.get(before, "growth")
             lines = _causes(claims, names)
             height = 13 + _LINE * (1 + len(lines))
-            marked = any(e.parameter in names and e.parameter != "K10" for e in claims.effects)
+            marked = any(
+                e.parameter in names and e.parameter != "K10" for e in claims.mechanism.effects
+            )
             _process(canvas, (_MIDDLE, y), (_MIDDLE, y + height), marked)
             _label(canvas, _MIDDLE + 8, y + 13, label, lines, marked)
             activation = y + height / 2 if before == POOL else activation
             y += height
         height = _box(canvas, y, right, stage, texts[stage], claims)
         middles[stage], y = y + height / 2, y + height
-    if signals := [middles[x] for x in claims.feedback_from if x in middles and activation]:
-        _feedback(canvas, signals, activation, any(e.parameter == "K10" for e in claims.effects))
+    signalling = feedback.stages if feedback and feedback.supported else ()
+    if signals := [middles[x] for x in signalling if x in middles and activation]:
+        _feedback(
+            canvas, signals, activation, any(e.parameter == "K10" for e in claims.mechanism.effects)
+        )
     drawn = {"x0", "f0", "K10", "f", *(f"f.{x}" for x in stages[:-1])}
     drawn |= {name for stage in stages for name in _deaths(stage)}
-    for name in dict.fromkeys(e.parameter for e in claims.effects if e.parameter not in drawn):
+    for name in dict.fromkeys(
+        e.parameter for e in claims.mechanism.effects if e.parameter not in drawn
+    ):
         lines = _causes(claims, [name])
         _label(canvas, _LEFT, y + 14, process_name(name), lines, True)
         y += 14 + _LINE * len(lines)
@@ -59,7 +67,7 @@ def stages_figure(counts: Counts, claims: Claims) -> Figure | None:
         | {"lower": x.interval[0], "upper": x.interval[1]}
         for what, name, x in (
             *(("count", c.stage, c) for c in claims.comparison.contrasts if c.age is None),
-            *(("process", process_name(e.parameter), e) for e in claims.effects),
+            *(("process", process_name(e.parameter), e) for e in claims.mechanism.effects),
         )
     ]
     caption = "No stage is coloured, as none clearly differs. Any of them may still differ."
@@ -69,9 +77,9 @@ def stages_figure(counts: Counts, claims: Claims) -> Figure | None:
             "orange where it has more. Numbers are ratios, with 95% intervals. A white stage may "
             "still differ."
         )
-    if claims.effects:
+    if claims.mechanism.effects:
         caption += " Purple marks each process that may be the cause; its ratio holds if it is."
-    elif claims.differ:
+    elif claims.comparison.shown:
         caption += " No process is marked, as none was shown to be the cause."
     if signals:
         caption += " The line that ends in a bar is the model's feedback on activation; it could "
@@ -142,7 +150,7 @@ def _causes(claims: Claims, names: Sequence[str]) -> list[str]:
         [
             _PREFIXES.get(e.parameter.partition(".")[0], "")
             + f"{shortened(e.group, _LONGEST_NAME)}: {ratio_cell(e.ratio, e.interval)}"
-            for e in claims.effects
+            for e in claims.mechanism.effects
             if e.parameter in names
         ]
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._files import csv_text
 from ..._tabular import percent
-from ...analysis._analysis import Analysis
-from ...analysis._findings import unmeasured
+from ...analysis._fit_analysis import Analysis
+from ...analysis._fit_claims import unmeasured
 from ...data.tables._own import own_table
 from ...inference.fit._result import label_of, withheld
 from ...inference.fit._units import parameter_of, units_of

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 from ... import __version__
 from ...analysis._claims import Claims
-from ...analysis._records import StudyAnalysis
+from ...analysis._study_analysis import StudyAnalysis
 from ..wording import listing, plural, process_name, subject
 from ._tables import described, on_animals
 
 if TYPE_CHECKING:
-    from ...analysis._analysis import Analysis
+    from ...analysis._fit_analysis import Analysis
 
 # By the words that cite each in the paragraph.
 _REFERENCES = {
@@ -44,17 +44,19 @@ _AGES = {
 }
 
 
-def methods(claims: Claims, study: StudyAnalysis | None) -> tuple[str, list[str]]:
+def methods(
+    claims: Claims, analysis: "Analysis | None", study: StudyAnalysis | None
+) -> tuple[str, list[str]]:
     """The paragraph, and the works that it cites."""
     counts = claims.counts
     source = "Mean follicle counts of" if (counts.n > 1).all() else "Follicle counts of"
     parts = [f"{source} {on_animals(counts)} were analysed with folljax {__version__}."]
     parts += _on_counts(claims)
-    if claims.analysis is None:
+    if analysis is None:
         parts.append("No model of follicle dynamics was fitted.")
     else:
-        parts += _on_model(claims.analysis, study)
-        parts += _on_search(study) if study else _on_tests(claims.analysis, claims)
+        parts += _on_model(analysis, study)
+        parts += _on_search(study) if study else _on_tests(analysis, claims)
     text = " ".join(parts)
     return text, [reference for cited, reference in _REFERENCES.items() if cited in text]
 
@@ -123,7 +125,7 @@ def _on_tests(analysis: "Analysis", claims: Claims) -> list[str]:
     tested = ["feedback against none"] * bool(analysis.feedback)
     tested += [f"whether the groups share {process_name(name)}" for name in analysis.sharing]
     parts = [f"Likelihood ratios were used to test {listing(tested)}."] * bool(tested)
-    if any(effect.ratio for effect in claims.effects):
+    if any(effect.ratio for effect in claims.mechanism.effects):
         parts.append("Ratios of parameters between groups have Wald intervals on the log scale.")
     return parts
 

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from ...analysis._claims import Claims
-from ...analysis._headlines import advice_of, headlines
-from ...analysis._records import StudyAnalysis
+from ...analysis._findings import advice_of, findings
+from ...analysis._study_analysis import StudyAnalysis
 from ..drawing._canvas import Canvas, arranged
 from ..figures._figure import Figure
 from . import _tables
 from ._methods import methods
 
 if TYPE_CHECKING:
-    from ...analysis._analysis import Analysis
+    from ...analysis._fit_analysis import Analysis
 
 # A browser would end a line at the minus of 6.26e-4.
 _POWER = re.compile(r"(\d(?:\.\d+)?e-\d+)")
@@ -42,7 +42,8 @@ def page(
     """
     counts, study = claims.counts, result if isinstance(result, StudyAnalysis) else None
     name = "synthetic counts" if counts.source == "synthetic" else Path(counts.source).name
-    opening = headlines(result, claims)
+    analysis = result.analysis if isinstance(result, StudyAnalysis) else result
+    opening = findings(claims)
     technical = () if isinstance(result, StudyAnalysis) else result.findings
     cautions = [
         text
@@ -50,7 +51,7 @@ def page(
         if text not in (*technical, *counts.warnings) and _kind(text) not in _REJECTIONS
     ]
     on_parameters = [x for x in cautions if study and of_fit and _kind(x) in _ON_PARAMETERS]
-    paragraph, references = methods(claims, study)
+    paragraph, references = methods(claims, analysis, study)
     text = _template().render(
         split_at_numbers=_POWER.split,
         source=_source,
@@ -61,19 +62,19 @@ def page(
         reference=claims.comparison.reference,
         headlines=opening,
         rejected=claims.rejected,
-        differ=claims.differ,
+        differ=claims.comparison.shown,
         cautions=[text for text in cautions if text not in on_parameters],
         on_parameters=on_parameters,
         figures=figures,
-        causes=study and not claims.rejected and _tables.causes(study),
+        causes=_tables.causes(claims),
         other_causes=study and not claims.rejected and _tables.other_causes(study),
-        advice=study and [text for text in advice_of(study) if text not in opening],
-        quantities=study and _tables.quantities(study),
+        advice=[text for text in advice_of(claims) if text not in opening],
+        quantities=study and _tables.quantities(claims),
         candidates=study and _tables.candidates(study),
         methods=paragraph,
         references=references,
         technical=technical,
-        analysis=claims.analysis,
+        analysis=analysis,
         of_fit=of_fit,
     )
     return text.encode(errors="replace")

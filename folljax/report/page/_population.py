@@ -6,8 +6,8 @@ from typing import Any
 import scipy.special
 
 from ..._tabular import percent
-from ...analysis._analysis import Analysis
-from ...analysis._findings import unmeasured
+from ...analysis._fit_analysis import Analysis
+from ...analysis._fit_claims import unmeasured
 from ...inference.fit._result import withheld
 from ...inference.fit._units import parameter_of
 from ...inference.predict._distribution import differs

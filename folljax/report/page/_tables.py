@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ...analysis._records import Candidate, Headline, StudyAnalysis
+from ...analysis._claims import Claims
+from ...analysis._records import Candidate, Headline
+from ...analysis._study_analysis import StudyAnalysis
 from ...analysis.contrasts._animals import arrange
 from ...data._counts import Counts
 from ..wording import cause_name, listing, number, plural, process_name, ratio_cell, span, subject
@@ -35,10 +37,10 @@ def on_animals(counts: Counts) -> str:
     return f"{total:,} {noun}" + f" ({each})" * (len(sizes) > 1)
 
 
-def causes(study: StudyAnalysis) -> Rows:
+def causes(claims: Claims) -> Rows:
     """The plausible ones. Another gets no ratio, which would be quoted as a finding."""
     rows = []
-    for x in study.plausible:
+    for x in claims.mechanism.causes:
         effects = [
             f"{e.group}{f', {process_name(e.parameter)}' * (len(x.parameters) > 1)}: "
             + ratio_cell(e.ratio, e.interval)
@@ -53,14 +55,14 @@ def other_causes(study: StudyAnalysis) -> list[str]:
     return [cause_name(x.parameters) for x in study.explanations if not x.plausible]
 
 
-def quantities(study: StudyAnalysis) -> Rows:
-    unit = study.counts.unit
+def quantities(claims: Claims) -> Rows:
+    unit, mechanism = claims.counts.unit, claims.mechanism
 
     def name(q: Headline) -> str:
         when = f"age {q.age:g}{plural(unit)}" if q.age else "birth"
         what = {
             "initial pool": f"Primordial follicles at {when}",
-            "age at threshold": f"Age at {study.threshold or 0:,g} primordial follicles",
+            "age at threshold": f"Age at {mechanism.threshold or 0:,g} primordial follicles",
             "time in stage": f"Mean time in the {q.stage} stage",
         }[q.kind]
         notes = [q.group, f"{unit}s" * bool(unit and q.kind != "initial pool")]
@@ -72,7 +74,7 @@ def quantities(study: StudyAnalysis) -> Rows:
             "not determined" if q.estimate is None or None in q.interval else number(q.estimate),
             span(q.interval),
         ]
-        for q in study.headlines
+        for q in mechanism.quantities
     ]
 
 
