@@ -117,7 +117,7 @@ def design_of(counts: Counts) -> Design:
     animal, renumbered = animals_of(counts)
     blocks = {name: codes(counts.covariates[name].values) for name in _named(counts, "block")}
     blocks = {name: own for name, own in blocks.items() if own.any()}
-    # A batch that holds one group is a cluster: what differs between batches may pass for an effect.
+    # A batch that holds one group is a cluster, since its own level may pass for an effect.
     batches = [name for name, own in blocks.items() if _groups_in(own, counts).max() == 1]
     batches = batches if len(counts.groups) > 1 else []
     blocks = {name: own for name, own in blocks.items() if name not in batches}

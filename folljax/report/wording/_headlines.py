@@ -19,6 +19,8 @@ _NO_RATES = "No rates of activation, growth or atresia are given, "
 _STOPS = {
     "no_replicates": _NO_RATES + "as there are too few animals to show how much counts vary",
     "no_pool": _NO_RATES + "nor the size of the reserve, as primordial follicles were not counted",
+    "not_counts": _NO_RATES + "as those need counts, and these are densities or shares",
+    "since_treatment": _NO_RATES + "as those need ages, and these are times since a treatment",
     "unknown_stages": _NO_RATES + "as the stages could not be put in order",
     "failed": _NO_RATES + "as no model could be solved for these counts",
     "unchecked": "There are too few ages or animals to check a model against the counts, so "
