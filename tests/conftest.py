@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -35,8 +36,25 @@ def read(tmp_path):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _private_cache(tmp_path_factory):
+def _environment(tmp_path_factory):
+    """A run's workers share one new cache, or the one in FOLLJAX_TEST_CACHE; never the user's."""
+    run = tmp_path_factory.getbasetemp()
+    run = run.parent if "PYTEST_XDIST_WORKER" in os.environ else run
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("FOLLJAX_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("FOLLJAX_CACHE", os.environ.get("FOLLJAX_TEST_CACHE", str(run / "compiled")))
         patch.setenv("MPLBACKEND", "Agg")
         yield
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _shared_cache(_environment):
+    """For each file anew, since some tests turn the cache off or move it."""
+    folljax.cache()
+
+
+@pytest.fixture
+def uncached():
+    """For a test that watches what is compiled, which a program read from disk would escape."""
+    folljax.cache("")
+    yield
+    folljax.cache()

@@ -84,7 +84,7 @@ def test_scipy_and_a_users_own_loop_find_the_fits_optimum():
     assert problem.scores(theta).nll == pytest.approx(fit.nll, abs=1e-6)
 
 
-def test_no_other_question_about_one_shape_compiles_anything():
+def test_no_other_question_about_one_shape_compiles_anything(uncached):
     first = fj.fit(MODEL, mice("ab", [21, 60, 120], 3), ["x0", "f0"], noise="mixed", starts=2)
     fj.derive(first)
     with compilations() as seen:
@@ -141,7 +141,7 @@ def test_a_tiny_estimate_on_a_linear_scale_is_not_on_its_bound():
     assert fj.profile(linear, "K10").intervals["K10"] == pytest.approx(ends, rel=2e-3)
 
 
-def test_progress_says_what_is_running(capsys):
+def test_progress_says_what_is_running(capsys, uncached):
     model = fj.Compartments(x0=100, f0=0.1, f=[1] * 6, g=1)
     counts = fj.Counts(age=[1, 2], count=[90, 80])
     fj.fit(model, counts, "f0", noise="poisson", method="limit", progress=True)
