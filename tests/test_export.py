@@ -236,6 +236,16 @@ def pool_fit():
     return fj.fit(model, counts, free, noise="normal", method="limit", starts=1, rtol=1e-10)
 
 
+def test_petab_holds_the_tissue_examined_and_warns_of_litters(tmp_path, pool_fit):
+    design = {"Area": ("per", [1, 2, 4, 3, 2, 1]), "Dam": ("cluster", [*"ABCDAB"])}
+    counts, how = pool_fit.counts.replace(covariates=design), {"noise": "normal", "rtol": 1e-10}
+    how |= {"method": "limit", "fixed": {"sampling": 0.5}, "starts": 1}
+    fit = fj.fit(pool_fit.problem.model, counts, ["x0", "f0"], **how)
+    with pytest.warns(UserWarning, match="do not allow for the design"):
+        export(fit, tmp_path / "problem", format="petab")
+    assert petab_nll(read_problem(tmp_path / "problem")) == pytest.approx(fit.nll, rel=1e-8)
+
+
 def test_a_saved_fit_exports_with_its_estimates_and_nll(tmp_path, pool_fit, capsys):
     fj.save(pool_fit, tmp_path / "fit")
     command = ["export", str(tmp_path / "fit"), "--out"]

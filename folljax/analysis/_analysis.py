@@ -14,6 +14,7 @@ from ..inference._posterior import posterior as sample_posterior
 from ..inference.compare._compare import compare
 from ..inference.compare._nesting import per_group
 from ..inference.fit._assumed import relative_to
+from ..inference.fit._on_design import of_whole_ovaries
 from ..inference.fit._result import SAME_OPTIMUM, Fit, adequacy, check_fit
 from ..inference.fit._small_sample import null_law
 from ..inference.predict._derived import THRESHOLD, derive
@@ -149,6 +150,8 @@ def _per_group(fit: Fit) -> list[str]:
 
 
 def _default_threshold(fit: Fit) -> float | None:
+    if not of_whole_ovaries(fit.problem):
+        return None
     counted = any(readout(fit.problem.model, label)[0] for label in fit.counts.stages)
     least = min(float(model.x0) / float(model.eps) for model in fit.models.values())
     if fit.problem.model.source is not None:

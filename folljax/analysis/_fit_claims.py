@@ -9,8 +9,9 @@ import numpy as np
 from .._notices import Notice
 from ..inference.compare._compare import Comparison
 from ..inference.fit._adequacy import LEVEL
+from ..inference.fit._laws import laws_at
+from ..inference.fit._on_design import of_whole_ovaries
 from ..inference.fit._result import Fit, label_of, on_rejection, withheld
-from ..inference.fit._small_sample import null_law
 from ..inference.predict._records import Derived
 from ..inference.profile._profile import Profiles
 from ..models._compartments import Compartments
@@ -124,14 +125,8 @@ def _effects(
 ) -> Iterator[Effect]:
     """Each per-group parameter over the reference's, with a Wald interval of the log ratio."""
     places = _own_parameters(fit)
-    if not places or (law := null_law(fit.problem, fit.theta)).df == 0:
+    if not places or (laws := laws_at(fit.problem, fit.theta)).plain.df == 0:
         return
-    # The Wald statistic that goes with the law's likelihood ratio: N F / df for few animals.
-    limit = 2 * law.threshold(0.95) / law.design_effect
-    if math.isfinite(law.df):
-        limit = law.observations * math.expm1(limit / law.observations)
-    reach = math.sqrt(law.design_effect * limit)
-
     layout, names, values = (
         fit.problem.parameters,
         list(fit.estimates),
@@ -164,9 +159,11 @@ def _effects(
                 and measured(j)
                 and (alike or not (hidden[names[i]] or hidden[names[j]]))
             ):
-                slope = np.array([1 if layout.log[k] else 1 / values[k] for k in (i, j)]) * [1, -1]
-                error = math.sqrt(max(slope @ fit.covariance[np.ix_([i, j], [i, j])] @ slope, 0))
-                ratio, factor = values[i] / values[j], math.exp(min(reach * error, 700))
+                slope = np.zeros(len(values))
+                slope[i], slope[j] = (1 if layout.log[k] else 1 / values[k] for k in (i, j))
+                slope[j] *= -1
+                margin = laws.margin(slope, fit.covariance)
+                ratio, factor = values[i] / values[j], math.exp(min(margin, 700))
                 yield Effect(
                     address, group, reference, ratio, (ratio / factor, ratio * factor), higher
                 )
@@ -177,6 +174,7 @@ def _effects(
 def _initial_pools(fit: Fit, profiles: Profiles | None) -> Iterator[Headline]:
     model, counts, layout = fit.problem.model, fit.counts, fit.problem.parameters
     counted = any(readout(model, label)[0] for label in counts.stages)
+    counted = counted and of_whole_ovaries(fit.problem)
     if profiles and profiles.level == 0.95 and counted and float(model.eps) == 1:
         hidden, start = unmeasured(fit, profiles), float(model.t0)
         for name, address in zip(fit.estimates, layout.addresses, strict=True):

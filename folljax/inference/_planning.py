@@ -12,8 +12,9 @@ from .._tabular import Display, Tabular, long_table
 from ..models._checks import whole_number
 from ..simulate._solution import SolveError
 from .fit._identifiability import UNDETERMINED
+from .fit._laws import laws_at
+from .fit._on_design import on_units
 from .fit._result import Fit, check_fit
-from .fit._small_sample import design_effect
 from .individuals._information import linearised
 from .individuals._population import even_sample
 from .individuals._variation import Members, Variation
@@ -122,7 +123,7 @@ def plan(
     )
     scale = np.outer(layout.unit, layout.unit)
     each = _one_animal(fit, rows) * scale
-    known = problem.scores(fit.theta).fisher * scale / design_effect(problem)
+    known = laws_at(problem, fit.theta).information(problem.scores(fit.theta).fisher) * scale
     # A trace of information keeps the variance finite in directions that have none.
     known += max(1e-8, 1e-13 * np.trace(known + animals * each.max(axis=0))) * np.eye(len(scale))
     chosen = _allocate(known, each, i, animals)
@@ -138,6 +139,8 @@ def plan(
         warnings.append(Notice("plan falls short", name=parameter))
     if errors[0] is None:
         warnings.append(Notice("plan on open estimate", name=parameter))
+    if on_units(problem):
+        warnings.append(Notice("plan of strangers"))
     table = chosen.reshape(len(rows.groups), -1)
     where = (rows.groups, rows.ages, rows.stages, table)
     return Plan(parameter, *where, errors[0], errors[1], errors[2], tuple(warnings), fit.seed)

@@ -19,9 +19,11 @@ from ..models._checks import whole_number
 from ..runtime._chunks import map_chunks
 from ._checks import check_share
 from .fit._adequacy import WARNING_LEVEL
+from .fit._laws import laws_at
 from .fit._result import Fit, check_fit, label_of, on_rejection, withheld
 from .fit._small_sample import design_effect
 from .noise._base import Values
+from .noise._replicates import numbered
 from .problem._likelihood import Likelihood, Theta
 
 if TYPE_CHECKING:
@@ -142,7 +144,7 @@ def posterior(
         The draws, with checks of how well the chains mixed.
 
     Raises:
-        ValueError: If an option is out of range.
+        ValueError: If an option is out of range, or a parameter rests on a single litter.
         ImportError: If the extra `posterior` is not installed.
 
     Examples:
@@ -177,6 +179,7 @@ def posterior(
     warnings = [
         *_on_mixing(rhat, ess, diverging),
         *_on_priors(fit, theta),
+        *_on_weight(fit, density.weight),
         *on_rejection(fit, WARNING_LEVEL),
     ]
     measured = {name: label_of(fit, name) for name in fit.relative_to}
@@ -205,7 +208,7 @@ class _Density(NamedTuple):
     """The posterior in coordinates z that have no bounds, and about unit spread near the optimum.
 
     A logistic curve takes `centre + root @ z` to theta. A flat prior has a `precision` of 0.
-    The nll has a `weight` below 1 where published means may be correlated.
+    The nll has a `weight` below 1 where published means may be correlated, or animals are.
     """
 
     likelihood: Likelihood
@@ -249,8 +252,31 @@ def _nll_and_gradient(likelihood: Likelihood, theta: Theta) -> tuple[Array, Arra
 _nll.defvjp(_nll_and_gradient, lambda gradient, weight: (None, weight * gradient))
 
 
+def _weight(fit: Fit) -> float:
+    """The power of the likelihood at which no parameter or fitted mean is known too well."""
+    problem = fit.problem
+    if problem.allowance.unit is None:
+        return 1 / design_effect(problem)
+    laws, (slopes,) = laws_at(problem, fit.theta), problem.likelihood.linearise(fit.theta[None])[2]
+    cell = numbered(fit.counts.group, fit.counts.age, fit.counts.stage)
+    contrasts = np.vstack([np.eye(len(fit.theta)), slopes[np.unique(cell, return_index=True)[1]]])
+    widening = max(map(laws.widening, contrasts))
+    if not np.isfinite(widening):
+        raise ValueError(
+            "there is no posterior: a parameter rests on one litter or animal that has no "
+            "replicate; let the groups share it, or count more litters"
+        )
+    return 1 / design_effect(problem) / max(widening, 1.0)
+
+
+def _on_weight(fit: Fit, weight: float) -> list[str]:
+    if fit.problem.allowance.unit is None:
+        return []
+    return [Notice("posterior of units", factor=weight**-0.5)]
+
+
 def _density(fit: Fit) -> _Density:
-    problem, layout, weight = fit.problem, fit.problem.parameters, 1 / design_effect(fit.problem)
+    problem, layout, weight = fit.problem, fit.problem.parameters, _weight(fit)
     width = layout.upper - layout.lower
     share = _shares(fit, fit.theta)
     mean, precision = np.nan_to_num([layout.prior[0], layout.prior[1] ** -2])

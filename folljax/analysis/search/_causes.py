@@ -16,13 +16,19 @@ PLAUSIBLE = 6.0
 _LEVEL = 0.01
 # Another structure can make up this much, so explanations that close are tried with others.
 _CONTENDING, _MOST_CONTENDERS = 40.0, 5
+# Stands for a design that gives no evidence at all.
+_MOST_DOUBT = 1e6
 
 
 class Ranking(NamedTuple):
-    """Each explanation's best fit, best first, and the differences of those that are plausible."""
+    """Each explanation's best fit, best first, and the differences of those that are plausible.
+
+    A gap between scores counts for `doubt` times less than it would among independent animals.
+    """
 
     best: list[Fitted]
     plausible: list[tuple[str, ...]]
+    doubt: float = 1.0
 
 
 def rank_causes(fits: Fits, free: Fitted) -> Ranking:
@@ -38,16 +44,21 @@ def rank_causes(fits: Fits, free: Fitted) -> Ranking:
         pairs = itertools.combinations(processes, 2)
         return [pair for pair in pairs if first in pair and not overlap(*pair)]
 
+    if (doubt := _doubt(fits, best)) > 1:
+        # Rivals that were left rough, as hopeless, may now be in reach.
+        reach = best[0].score + doubt * PLAUSIBLE + HOPELESS
+        fits.fit([x.hypothesis for x in best], sources=[best[0], free], within=reach)
+        best = sorted((fits.ranked(x.differences)[0] for x in best), key=lambda x: x.score)
     leader, pairs = best[0], with_(best[0].differences[0])
     tried = _tried(fits, pairs, [leader, free], leader.score)
     others = len(family.counts.groups) - 1
-    needed = scipy.special.chdtri(others, _LEVEL / len(pairs)) - 2 * others
+    needed = doubt * scipy.special.chdtri(others, _LEVEL / len(pairs)) - 2 * others
     if any(x.score < leader.score - needed for x in tried) or _falls_short(fits, leader, free):
         pairs = list(dict.fromkeys(p for x in best[:4] for p in with_(x.differences[0])))
         found = _compete(fits, pairs, [free])
         # A pair whose second process adds little only repeats its first.
         alone = {x.differences[0]: x.score for x in best}
-        least = scipy.special.chdtri(others, _LEVEL) - 2 * others
+        least = doubt * scipy.special.chdtri(others, _LEVEL) - 2 * others
         found = [
             x for x in found if all(x.score < alone.get(p, 1e300) - least for p in x.differences)
         ]
@@ -55,11 +66,22 @@ def rank_causes(fits: Fits, free: Fitted) -> Ranking:
 
     leader = best[0]
     if _falls_short(fits, leader, free):
-        return Ranking(best, [])
+        return Ranking(best, [], doubt)
     # Where the counts scatter round the model more than they should, so do the scores.
-    margin = PLAUSIBLE * max(1.0, leader.adequacy.statistic if leader.adequacy else 1.0)
+    margin = doubt * PLAUSIBLE * max(1.0, leader.adequacy.statistic if leader.adequacy else 1.0)
     close = [x for x in best if x.score <= leader.score + margin]
-    return Ranking(best, [x.differences for x in close])
+    return Ranking(best, [x.differences for x in close], doubt)
+
+
+def _doubt(fits: Fits, best: list[Fitted]) -> float:
+    """The most by which the design weakens the evidence for any of the leading explanations."""
+    if fits.family.problem.allowance.unit is None:
+        return 1.0
+    plain, leading = fits.family.law.threshold(0.95), best[:_MOST_CONTENDERS]
+    nulls = fits.fit(Hypothesis(x.structure) for x in leading)
+    laws = [x.law_against(null) for x, null in zip(leading, nulls, strict=True)]
+    factors = [law.threshold(0.95) / plain for law in laws if law]
+    return min(max([1.0, *factors]), _MOST_DOUBT)
 
 
 def already_apart(fits: Fits, models: list[Fitted]) -> list[Fitted]:
@@ -133,4 +155,4 @@ def _falls_short(fits: Fits, fitted: Fitted, free: Fitted) -> bool:
 
 
 def _tail(null: Fitted, full: Fitted, df: int) -> float:
-    return float(scipy.special.chdtrc(max(df, 1), max(null.deviance - full.deviance, 0)))
+    return float(scipy.special.chdtrc(max(df, 1), max(full.gain_over(null, df), 0)))

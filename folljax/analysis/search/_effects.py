@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...inference.noise._base import Values
 from .._records import Effect
 from ._causes import already_apart
 from ._family import LOSSES
@@ -50,20 +51,29 @@ def effects(fits: Fits, versions: list[Fitted], plausible: bool) -> tuple[Effect
 
 def _log_ratio(fitted: Fitted, process: str, group: int) -> tuple[float, float]:
     """Its estimate and standard error."""
+    estimate, contrast = _contrast(fitted, process, group)
+    return estimate, float(fitted.error(contrast))
+
+
+def _contrast(fitted: Fitted, process: str, group: int) -> tuple[float, Values]:
+    """The log ratio, and its slopes by theta."""
     family, (values, slopes) = fitted.family, fitted.layout.table(fitted.theta)
     cells = np.ix_([group, family.reference], [family.columns[x] for x in family.covered(process)])
     sums = values[cells].sum(axis=1) + 1e-30
     own, other = slopes[cells].sum(axis=1) / sums[:, None]
-    return math.log(sums[0] / sums[1]), float(fitted.error(own - other))
+    return math.log(sums[0] / sums[1]), own - other
 
 
 def _profile(fits: Fits, fitted: Fitted, process: str, group: int, room: float) -> list[float]:
-    centre = _log_ratio(fitted, process, group)[0]
+    centre, contrast = _contrast(fitted, process, group)
+    widening = fitted.laws.widening(contrast) if fitted.laws else 1.0
+    if math.isinf(widening):
+        return [-math.inf, math.inf]
     grid = np.concatenate([-_LADDER[::-1], [0.0], _LADDER])
     grid = grid[grid <= 0] if process in ("loss", *LOSSES) else grid
     held = [fitted.hypothesis._replace(held=(process, group, math.exp(x))) for x in grid]
-    points = fits.fit(held, sources=[fitted], within=fitted.score + 2 * CRITICAL)
-    rises = np.array([0.0, *(x.deviance - fitted.deviance for x in points)])
+    points = fits.fit(held, sources=[fitted], within=fitted.score + 2 * CRITICAL * widening)
+    rises = np.array([0.0, *(x.deviance - fitted.deviance for x in points)]) / widening
     grid = np.append(np.clip(centre, grid[0] - 1, grid[-1] + 1), grid)
     order = np.argsort(grid)
     grid, roots = grid[order], np.sqrt(np.clip(rises[order], 0, 1e6))

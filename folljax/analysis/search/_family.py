@@ -11,6 +11,7 @@ import numpy as np
 
 from ...data._counts import Counts
 from ...inference.fit._small_sample import null_law
+from ...inference.noise._allowance import levelled
 from ...inference.problem._parameters import Free
 from ...inference.problem._problem import Problem
 from ...models._compartments import Compartments
@@ -44,7 +45,7 @@ class Family:
         columns: The position of each of those in a table of values. A rate after a treatment is
             "after.<rate>", and a loss is held as the share of follicles that survive it.
         problem: That of a plain model, for its design, noise and simulator.
-        law: That of a likelihood ratio in this study.
+        law: That of a likelihood ratio in this study, were its animals independent.
     """
 
     def __init__(self, counts: Counts, reference: str, treated_at: float | None) -> None:
@@ -58,6 +59,7 @@ class Family:
         self.growth = [f"f.{stage}" for stage in self.stages[:-1]]
         self.atresia = [f"g.{stage}" for stage in self.stages]
         self.rates = ["f0", "g0", "K10", *self.growth, *self.atresia]
+        self._levelled = levelled(counts)
         self.typical = self._rough_values()
 
         # The solves count ages from each model's own start, and never see a negative one.
@@ -126,7 +128,7 @@ class Family:
 
     def far_apart(self) -> list[int]:
         """The groups that have ten times as many of some stage as the reference, or a tenth."""
-        counts = self.counts
+        counts = self._levelled
 
         def level(group: str, stage: str) -> float:
             own = counts.count[(counts.group == group) & (counts.stage == stage)]
@@ -141,7 +143,7 @@ class Family:
 
     def _rough_values(self) -> dict[str, float]:
         """From an exponential through the pool, and growing stages in balance with its loss."""
-        counts, plain = self.counts, Compartments(x0=1, f0=1, f=0, g=1, stages=self.stages)
+        counts, plain = self._levelled, Compartments(x0=1, f0=1, f=0, g=1, stages=self.stages)
         floor, span = 0.01 * counts.count.mean(), counts.age.max() - min(self.late, 0.0)
         level = {x: counts.count[counts.stage == x].mean() + floor for x in counts.stages}
         shares = {label: readout(plain, label) for label in counts.stages}

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...inference.fit._adequacy import Adequacy, adequacy_of
+from ...inference.fit._adequacy import Adequacy, adequacy_of, adequacy_of_units
+from ...inference.fit._laws import UnitLaws
 from ...inference.fit._small_sample import NullLaw
 from ...inference.noise._base import Values
 from ._descent import descend
@@ -15,6 +16,7 @@ from ._family import Family
 from ._hypothesis import Hypothesis
 from ._layout import Layout
 from ._scores import Point, courses, expected
+from ._units import contrasts_between, scores_of_units, spread_entries
 
 # A direction with no information gets this much, which leaves all that it moves undetermined.
 _NO_INFORMATION = 1e-4
@@ -47,8 +49,35 @@ class Fitted:
         return (axes / (np.maximum(curvatures, 0) + _NO_INFORMATION)) @ axes.T
 
     def error(self, slopes: Values) -> Values:
-        """The standard error of anything with these slopes by theta, along a last axis."""
-        return np.sqrt(np.sum((slopes @ self.covariance) * slopes, axis=-1))
+        """The standard error of anything with these slopes by theta, along a last axis.
+
+        It is enlarged so that the normal law gives its 95% interval.
+        """
+        variance = np.sum((slopes @ self.covariance) * slopes, axis=-1)
+        if self.laws is not None:
+            variance = variance * np.apply_along_axis(self.laws.wald_widening, -1, slopes)
+        return np.sqrt(variance)
+
+    @functools.cached_property
+    def laws(self) -> UnitLaws | None:
+        """Those of its contrasts; None where animals are independent."""
+        family, layout = self.family, self.layout
+        if (unit := family.problem.allowance.unit) is None:
+            return None
+        scores = scores_of_units(layout, self.theta, unit)
+        return UnitLaws(family.law, family.problem, scores, spread_entries(layout))
+
+    def law_against(self, null: "Fitted") -> NullLaw | None:
+        """That of its gain over a special case; None where animals are independent."""
+        if self.laws is None or not math.isfinite(null.nll + self.nll):
+            return None
+        return self.laws.along(contrasts_between(null.layout, null.theta, self.layout))
+
+    def gain_over(self, null: "Fitted", df: int) -> float:
+        """The statistic of its test against a special case, on the scale of the chi-square law."""
+        if (law := self.law_against(null)) is None:
+            return null.deviance - self.deviance
+        return law.as_chi_square(2 * (null.nll - self.nll), max(df, 1))
 
     @functools.cached_property
     def rank(self) -> int:
@@ -59,7 +88,12 @@ class Fitted:
     def adequacy(self) -> Adequacy | None:
         (mean,), (slopes,) = expected(self.family, [(self.layout, self.theta)])
         inside = (self.theta > self.layout.lower) & (self.theta < self.layout.upper)
-        return adequacy_of(self.family.counts, mean, np.nan_to_num(slopes[:, inside]))
+        slopes, counts = np.nan_to_num(slopes[:, inside]), self.family.counts
+        allowance = self.family.problem.allowance
+        if allowance.unit is None:
+            return adequacy_of(counts, mean, np.hstack([slopes, allowance.unmeasured]))
+        scores = scores_of_units(self.layout, self.theta, allowance.unit)
+        return adequacy_of_units(counts, allowance, mean, slopes, scores)
 
     @property
     def rejected(self) -> bool:

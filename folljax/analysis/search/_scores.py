@@ -51,8 +51,10 @@ def expected(family: Family, points: Sequence[Point]) -> tuple[Values, Values]:
     slopes = np.zeros((*mean.shape, max(layout.size for layout, _ in points)))
     ages = np.unique(family.counts.age)
     for i, (follicles, tangents) in enumerate(courses(family, points, ages)):
-        mean[i] = np.maximum(follicles @ design.readouts.T, 0)[rows] + FLOOR
-        slopes[i, :, : tangents.shape[-1]] = (design.readouts @ tangents)[rows]
+        mean[i] = np.maximum(follicles @ design.readouts.T, 0)[rows] * design.offset + FLOOR
+        slopes[i, :, : tangents.shape[-1]] = (design.readouts @ tangents)[rows] * design.offset[
+            :, None
+        ]
     return mean, slopes / mean[..., None]
 
 

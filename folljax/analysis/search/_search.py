@@ -4,7 +4,9 @@ import dataclasses
 
 from ..._notices import Notice
 from ...inference.fit._adequacy import LEVEL
+from ...inference.fit._on_design import of_whole_ovaries
 from ...inference.fit._result import Fit
+from ...inference.noise._allowance import levelled, measured
 from ...inference.predict._derived import THRESHOLD
 from .._reach import more_ages, on_gaps, on_sections
 from .._records import Candidate, Explanation, FeedbackTest, Stop
@@ -25,7 +27,7 @@ _MOST_KEPT = 16
 
 def search(study: StudyAnalysis) -> tuple[StudyAnalysis, Fit | None]:
     """`study` with all that the search adds, and the chosen model's fit if there is one."""
-    counts, p_groups = study.counts, study.comparison.p_value
+    counts, p_groups = measured(study.counts), study.comparison.p_value
     family = Family(counts, study.comparison.reference, study.treated_at)
     if family.law.df == 0:
         return dataclasses.replace(study, stopped="no_replicates"), None
@@ -60,7 +62,7 @@ def search(study: StudyAnalysis) -> tuple[StudyAnalysis, Fit | None]:
         stopped = "unexplained"
     checked = bool(kept) and chosen.adequacy is not None
     feedback = test and FeedbackTest(test[0], test[0] < LEVEL and checked, _names(family, test[1]))
-    sections = on_sections(counts)
+    sections = on_sections(levelled(counts))
     study = dataclasses.replace(
         study,
         reached="model",
@@ -71,7 +73,7 @@ def search(study: StudyAnalysis) -> tuple[StudyAnalysis, Fit | None]:
         cautions=(*study.cautions, *sections, *on_gaps(counts)),
     )
     # Sections count each stage by its own unknown fraction, which every quantity here depends on.
-    if checked and not counts.relative and not sections:
+    if checked and not counts.relative and not sections and of_whole_ovaries(family.problem):
         threshold = study.threshold or THRESHOLD
         found = headline_quantities(kept + already_apart(fits, kept), threshold)
         reached = any(x.kind == "age at threshold" for x in found)
@@ -118,7 +120,7 @@ def _with_causes(study: StudyAnalysis, fits: Fits, ranking: Ranking) -> StudyAna
     (leader, *_), cautions = ranking.best, list(study.cautions)
     explanations = []
     for fitted, p in zip(ranking.best, p_value(fits, ranking.best), strict=True):
-        cause, score = fitted.differences, max(fitted.score - leader.score, 0.0)
+        cause, score = fitted.differences, max(fitted.score - leader.score, 0.0) / ranking.doubt
         plausible = cause in ranking.plausible
         sizes = effects(fits, fits.ranked(cause), plausible)
         explanations.append(Explanation(cause, plausible, sizes, score, p))

@@ -89,7 +89,10 @@ def feedback_test(fits: Fits, differences: tuple[str, ...]) -> tuple[float, tupl
     (without,) = fits.fit([null], sources=[x for x in (with_, *others) if math.isfinite(x.nll)])
     if not math.isfinite(with_.nll + without.nll):
         return None
-    statistic, gains = without.deviance - with_.deviance, with_.layout.size - without.layout.size
+    if (law := with_.law_against(without)) and not law.df:
+        return None
+    gains = with_.layout.size - without.layout.size
+    statistic = with_.gain_over(without, gains)
     # Each group's gain is at its bound of 0 in half of the studies that have no feedback.
     tail = sum(
         math.comb(gains, k) / 2**gains * scipy.special.chdtrc(k, max(statistic, 0))

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 from ..._notices import Notice
@@ -15,9 +16,10 @@ from ...runtime._progress import progress_bar
 from ...simulate._solution import SolveError
 from ..fit._adequacy import WARNING_LEVEL
 from ..fit._fit import region_of
+from ..fit._laws import laws_at
 from ..fit._multistart import best_point
 from ..fit._result import SAME_OPTIMUM, Fit, check_fit, criteria, on_rejection
-from ..fit._small_sample import null_law
+from ..fit._small_sample import NullLaw, null_law
 from ..noise._base import Values
 from ..problem._problem import Problem, carried_over, expected
 from ._bootstrap import null_statistics
@@ -108,8 +110,9 @@ def compare(
     """Test a fit against a special case of it.
 
     A value on the edge of its range, such as K10 = 0, is tested with the chi-bar-square law. The
-    law is corrected for few animals. A feedback that differs between groups is tested with the
-    pool, and the rate that it acts on, free in each group, so that the null lets them differ too.
+    law is corrected for few animals, and for clusters. A feedback that differs between groups is
+    tested with the pool, and the rate that it acts on, free in each group, so that the null lets
+    them differ too.
 
     Args:
         fit: The full model.
@@ -128,7 +131,8 @@ def compare(
         The likelihood-ratio test, with the AIC and BIC of both models.
 
     Raises:
-        ValueError: If the null is no special case, or the counts leave nothing for the spread.
+        ValueError: If the null is no special case, the counts leave nothing for the spread, or
+            what is tested rests on a single litter.
         SolveError: If the null cannot be solved from any start.
 
     Examples:
@@ -167,7 +171,7 @@ def compare(
     size, tested = len(layout.names), len(layout.names) - int(moving.sum())
     if tested == 0:
         raise ValueError("the null fit has the same free parameters, so there is nothing to test")
-    if (law := null_law(full, best)).df == 0:
+    if (plain := null_law(full, best)).df == 0:
         raise ValueError("the model has a parameter for each count, so nothing can be tested")
 
     with progress_bar(1, progress, "Fitting the null"):
@@ -188,6 +192,7 @@ def compare(
             starts = np.vstack([starts, np.where(idle, layout.draw_starts(13, seed), starts[-1])])
         with_ = best_point(full.likelihood, starts, region)
     statistic = 2 * max(without.nll - with_.nll, 0.0)
+    law = plain if full.allowance.unit is None else _law(full, with_.theta, embedding, moving)
 
     warnings = []
     if with_.nll < fit.nll - SAME_OPTIMUM and not freed:
@@ -211,7 +216,9 @@ def compare(
         simulated = null_statistics(*searches, expected(inner, without.theta), draws, seed, **where)
         if failed := int(np.isnan(simulated).sum()):
             warnings.append(Notice("bootstrap failures", failed=failed))
-        larger = np.sum(~(simulated < statistic / law.design_effect - 1e-4))
+        larger = np.sum(~(simulated < _as_if_independent(statistic, tested, law, plain) - 1e-4))
+        if law is not plain:
+            warnings.append(Notice("bootstrap of units"))
         name, p_value = "bootstrap", (1 + larger) / (1 + draws)
     else:
         margin = 1e-9 * layout.unit
@@ -244,6 +251,27 @@ def compare(
         seed=seed,
         residual_df=None if draws or law.df == np.inf else law.df,
     )
+
+
+def _law(full: Problem, theta: Values, embedding: Embedding, moving: NDArray[np.bool_]) -> NullLaw:
+    """That of the contrasts which the null holds still, judged by the independent units."""
+    follows = embedding.source == np.flatnonzero(moving)[:, None]
+    law = laws_at(full, theta).along(scipy.linalg.null_space(1.0 * follows).T)
+    if not law.df:
+        raise ValueError(
+            "no test is possible: what is tested cannot be told from the differences between "
+            "litters or animals, as it rests on one that has no replicate"
+        )
+    return law
+
+
+def _as_if_independent(statistic: float, tested: int, law: NullLaw, plain: NullLaw) -> float:
+    """The statistic that is as unlikely among independent animals, such as a bootstrap draws."""
+    if law is plain:
+        return statistic / law.design_effect
+    # The bootstrap allows for few animals by itself, so that correction is taken out again.
+    few = plain.threshold(0.95) / NullLaw(design_effect=plain.design_effect).threshold(0.95)
+    return few * law.as_chi_square(statistic, tested)
 
 
 def _acts(problem: Problem, *thetas: Values) -> NDArray[np.bool_]:

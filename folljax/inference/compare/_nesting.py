@@ -105,6 +105,10 @@ def on_terms_of(full: Problem, null: Problem) -> Problem:
     """`null` with the rows and the noise of `full`, or a refusal if it cannot have them."""
     if not np.array_equal(_rows(full.counts), _rows(null.counts)):
         raise ValueError("the two fits are to different counts, so they cannot be compared")
+    stated = ("cluster", "blocks", "per", "repeats", "paired")
+    ours, theirs = (problem.allowance.summary for problem in (full, null))
+    if any(getattr(ours, name) != getattr(theirs, name) for name in stated):
+        raise ValueError("the two fits differ in their design; give both the same")
     noise, simpler = full.likelihood.noise, null.likelihood.noise
     for what in ("method",) if simpler.name in noise.special_cases else ("noise", "method"):
         if getattr(full, what) != getattr(null, what):

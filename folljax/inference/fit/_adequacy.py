@@ -4,15 +4,21 @@ import dataclasses
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.linalg
 import scipy.special
 
 from ..._notices import Notice
 from ..._tabular import Display, Tabular, fields_table, shown
 from ...data._counts import Counts
 from ..individuals._lack_of_fit import lack_of_fit
+from ..noise._allowance import Allowance
 from ..noise._base import Values
-from ..noise._replicates import numbered, split_scatter, unlinked_stages
+from ..noise._replicates import curve_columns, numbered, split_scatter, unlinked_stages
 from ..problem._problem import Problem
+from ..problem._scores import Scores
+from ..problem._unit_scores import unit_scores
+from ._laws import UnitScores
+from ._sandwich import Sandwich
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +93,11 @@ def adequacy_at(problem: Problem, theta: Values) -> Adequacy | None:
     counts, layout, scale = problem.counts, problem.parameters, problem.likelihood.noise.scale
     (mean,), _, (slopes,), _ = problem.likelihood.linearise(theta[None])
     slopes = np.nan_to_num(slopes * layout.unit)[:, ~layout.on_bound(theta)]
+    allowance = problem.allowance
+    if allowance.unit is not None:
+        scores = unit_scores(problem.likelihood, theta, allowance.unit)
+        return adequacy_of_units(counts, allowance, mean, slopes, scores, scale)
+    slopes = np.hstack([slopes, allowance.unmeasured])
     if (variation := problem.likelihood.variation) is not None:
         if not (test := lack_of_fit(problem.likelihood, variation, theta, counts, slopes)):
             return None
@@ -113,6 +124,40 @@ def adequacy_of(
     p_value = float(scipy.special.fdtrc(*dfs, ratio))
     misfits = _misfits(counts, mean, split.weights, scale)
     return Adequacy(p_value, p_value >= LEVEL, ratio, float(dfs[0]), float(dfs[1]), misfits)
+
+
+def adequacy_of_units(
+    counts: Counts,
+    allowance: Allowance,
+    mean: Values,
+    slopes: Values,
+    scores: UnitScores,
+    scale: str = "counts",
+) -> Adequacy | None:
+    """A score test against the free curves, judged by how the units scatter round those."""
+    fitted = np.hstack([slopes, allowance.blocks, allowance.unmeasured])
+    columns = np.hstack([fitted, curve_columns(counts, allowance.unit)])
+    nll, gradient, fisher = scores(columns)
+    own, size = slice(-columns.shape[1], None), fitted.shape[1]
+    gradient, fisher = gradient[:, own], fisher[:, own, own]
+    # As for independent animals, what hardly moves the counts takes up nothing.
+    curvatures, axes = np.linalg.eigh(fisher.sum(axis=0)[:size, :size])
+    turn = scipy.linalg.block_diag(axes[:, curvatures > 0.3**2], np.eye(columns.shape[1] - size))
+    units = Scores(nll, gradient @ turn, turn.T @ fisher @ turn)
+    sandwich, kept = Sandwich(units), int(np.sum(curvatures > 0.3**2))
+    taken = units.fisher.sum(axis=0)[:kept] @ sandwich.root
+    tested = scipy.linalg.null_space(taken / np.linalg.norm(taken, axis=1, keepdims=True), 1e-6)
+    if not tested.size:
+        return None
+    effect, residual_df, evenness = sandwich.along(tested)
+    if not residual_df:
+        return None
+    misfit = units.gradient.sum(axis=0) @ sandwich.root @ tested
+    ratio, df = float(np.mean(misfit**2) / effect), evenness * len(misfit)
+    p_value = float(scipy.special.fdtrc(df, residual_df, ratio))
+    weights = split_scatter(counts, mean, slopes, scale).weights
+    misfits = _misfits(counts, mean, weights, scale)
+    return Adequacy(p_value, p_value >= LEVEL, ratio, df, residual_df, misfits)
 
 
 def on_adequacy(found: Adequacy | None, unit: str) -> list[Notice]:

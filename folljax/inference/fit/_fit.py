@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,11 +27,12 @@ from ..problem._problem import Method, Problem, expected
 from ._adequacy import WARNING_LEVEL, adequacy_at, on_adequacy
 from ._assumed import relative_to
 from ._identifiability import covariance_of, identify
+from ._laws import laws_at
 from ._minimise import Fate, Minima, minimise
 from ._multistart import explore, polish
+from ._on_design import on_meaning
 from ._result import SAME_OPTIMUM, Fit, Start
 from ._scoring import Region
-from ._small_sample import null_law
 
 if TYPE_CHECKING:
     import optax
@@ -57,6 +58,9 @@ def fit(
     client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    cluster: str | Sequence[str] | None = None,
+    block: str | Sequence[str] | None = None,
+    per: str | None = None,
 ) -> Fit:
     """Estimate parameters from counts by maximum likelihood, from many starts at once.
 
@@ -84,6 +88,11 @@ def fit(
         client: A Dask client to spread the starts over.
         checkpoint: A folder in which finished starts are saved, so that the fit can resume.
         progress: Whether to show progress; by default, only if the fit is long.
+        cluster: The column of litters, dams or cages, whose animals are not independent. Like the
+            next two it follows the covariates of the counts by default, and "" means none.
+        block: The column of cohorts or observers. Each gets its own factor on each stage.
+        per: The column with the amount of tissue examined, which multiplies each expected count.
+            The model's numbers are then those in the median amount.
 
     Returns:
         The estimates, their standard errors, and any reasons for caution. Pass it to `profile`,
@@ -92,7 +101,7 @@ def fit(
     Raises:
         SolveError: If no start can be solved.
         ValueError: If the table cannot be read, or a name, a value or a count does not suit the
-            model or the noise.
+            model or the noise, or the numbers are shares.
 
     Examples:
         >>> model = fj.Compartments(x0=1000, f0=0.01, f=0, g=0.1)
@@ -105,7 +114,7 @@ def fit(
         ['x0', 'f0', 'size']
     """
     how = {"fixed": fixed, "noise": noise, "method": method, "rtol": rtol, "atol": atol}
-    problem = Problem(model, counts, free, **how)
+    problem = Problem(model, counts, free, **how, cluster=cluster, block=block, per=per)
     initial = problem.parameters.draw_starts(
         whole_number("starts", starts), whole_number("seed", seed, 0)
     )
@@ -152,11 +161,11 @@ def assemble(problem: Problem, initial: Values, minima: Minima, seed: int) -> Fi
         )
         for i in order
     )
-    law = null_law(problem, theta)
+    laws = laws_at(problem, theta)
     # With nothing left for the spread, the curvature is that of an arbitrary one.
-    covariance = covariance_of(problem.parameters, fisher * (law.df > 0) / law.design_effect)
+    covariance = covariance_of(problem.parameters, laws.information(fisher))
     found, relative, warnings = None, {}, [Notice("no replicates")]
-    if law.df:
+    if laws.plain.df:
         found, relative = adequacy_at(problem, theta), relative_to(problem, theta)
         warnings = [
             *_on_counts(problem, theta, starts[0].nll),
@@ -165,7 +174,9 @@ def assemble(problem: Problem, initial: Values, minima: Minima, seed: int) -> Fi
         warnings += _on_starts(starts)
         if found and found.p_value < WARNING_LEVEL:
             warnings += on_adequacy(found, problem.counts.unit)
-    best, said = starts[0], (*warnings, *problem.counts.warnings)
+    if alone := [problem.names[i] for i in laws.unreplicated]:
+        warnings.insert(0, Notice("one unit", names=alone))
+    best, said = starts[0], (*warnings, *on_meaning(problem), *problem.counts.warnings)
     return Fit(best.estimates, best.nll, covariance, starts, said, seed, problem, relative, found)
 
 

@@ -17,6 +17,7 @@ from ..noise._base import Values
 from ..problem._problem import Problem, expected
 from ._adequacy import LEVEL, Adequacy, adequacy_at, on_adequacy
 from ._identifiability import Identifiability, formula_of, identify
+from ._on_design import on_units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +53,8 @@ class Fit(Tabular):
             leave open: printing the fit, or `to_pandas`, tells them apart.
         nll: The negative log-likelihood, constants included.
         covariance: The inverse of the Fisher matrix, in the order of `estimates`, and of the
-            logarithms of those parameters that are fitted on a log scale.
+            logarithms of those parameters that are fitted on a log scale. With clusters, repeats or
+            blocks it comes from the scatter of the independent units.
         starts: Each search, best first.
         warnings: Reasons for caution, as sentences.
         seed: The seed from which the starts were drawn.
@@ -94,7 +96,7 @@ class Fit(Tabular):
 
     @property
     def standard_errors(self) -> dict[str, float]:
-        """From the Fisher matrix. Infinite for a parameter that the data do not determine."""
+        """From `covariance`. Infinite for a parameter that the data do not determine."""
         slopes = np.where(self.problem.parameters.log, list(self.estimates.values()), 1.0)
         errors = slopes * np.sqrt(np.diag(self.covariance))
         loose = self.identifiability.undetermined
@@ -132,7 +134,7 @@ class Fit(Tabular):
 
     @property
     def fitted(self) -> Values:
-        """The model's value for each row of the counts, at the median of whatever varies."""
+        """Each row's expected count in its tissue and block, at the median of whatever varies."""
         return expected(self.problem, self.theta)[0]
 
     @property
@@ -237,7 +239,7 @@ def heading(fit: Fit) -> str:
         f"Fit of {len(fit.counts)} observations: {fit.method} model, {fit.noise} noise{chosen}\n"
         f"nll {fit.nll:.3f}, AIC {fit.aic:.2f}; {best} of {len(fit.starts)} starts reached this "
         "optimum" + f", {failed} failed" * bool(failed)
-    )
+    ) + "".join(f"\n{line}" for line in on_units(fit.problem))
 
 
 def withheld(assumed: Any, is_open: bool) -> str:

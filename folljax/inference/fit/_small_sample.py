@@ -26,28 +26,51 @@ class NullLaw(NamedTuple):
 
     The statistic is first divided by `design_effect`: published means of several stages may be
     perfectly correlated, and then tell no more than one of them.
+
+    Attributes:
+        scatter: Divides the F ratio, where units vary more or less than independent animals do.
+        evenness: As what share of their number the tested parameters count.
+        floor: A law that this one is never more lenient than.
     """
 
     observations: float = math.inf
     df: float = math.inf
     design_effect: float = 1.0
+    scatter: float = 1.0
+    evenness: float = 1.0
+    floor: "NullLaw | None" = None
 
     def tail(self, statistic: float, q: Any) -> Any:
         """The chance of a larger statistic, with `q` parameters tested."""
-        statistic /= self.design_effect
+        own = statistic / self.design_effect
         if self.df == math.inf:
-            return scipy.special.chdtrc(q, statistic)
-        ratio = math.expm1(min(statistic / self.observations, 700)) * self.df / q
-        return scipy.special.fdtrc(q, self.df, ratio)
+            return scipy.special.chdtrc(q, own / self.scatter)
+        ratio = math.expm1(min(own / self.observations, 600)) * self.df / q / self.scatter
+        tail = scipy.special.fdtrc(np.maximum(q * self.evenness, 1), self.df, ratio)
+        return np.maximum(tail, self.floor.tail(statistic, q)) if self.floor else tail
+
+    def as_chi_square(self, statistic: float, q: int) -> float:
+        """The statistic that has the same tail under the chi-square law."""
+        if not self.df:
+            return 0.0
+        return float(scipy.special.chdtri(q, max(self.tail(max(statistic, 0), q), 1e-300)))
 
     def threshold(self, level: float) -> float:
         """The rise in nll at which one parameter's interval ends."""
         if self.df == math.inf:
-            return self.design_effect * float(scipy.special.chdtri(1, 1 - level)) / 2
+            return self.design_effect * self.scatter * float(scipy.special.chdtri(1, 1 - level)) / 2
         if self.df == 0:
             return math.inf
-        ratio = scipy.special.fdtri(1, self.df, level) / self.df
-        return self.design_effect * self.observations * math.log1p(ratio) / 2
+        ratio = self.scatter * scipy.special.fdtri(1, self.df, level) / self.df
+        rise = self.design_effect * self.observations * math.log1p(ratio) / 2
+        return max(rise, self.floor.threshold(level)) if self.floor else rise
+
+    def reach(self, level: float) -> float:
+        """How many standard errors that is, of those which the Fisher matrix gives by itself."""
+        limit = 2 * self.threshold(level) / self.design_effect
+        if math.isfinite(self.observations):
+            limit = self.observations * math.expm1(min(limit / self.observations, 600))
+        return math.sqrt(self.design_effect * limit)
 
 
 def design_effect(problem: Problem) -> float:

@@ -98,6 +98,10 @@ def one_individual(problem: Problem, own: Counts) -> Counts:
         raise ValueError(
             f"the individual's ages are in {own.unit}s, but the fit's are in {problem.counts.unit}s"
         )
+    if (per := problem.allowance.summary.per) and per not in own.covariates:
+        raise ValueError(
+            f"the fit allows for the tissue examined, so the individual's counts need {per!r} too"
+        )
     own = own.replace(animal="1")
     if own.groups == ("",):
         groups = list(problem.counts.groups)

@@ -12,7 +12,7 @@ import scipy.special
 
 from ...data._counts import Counts
 from ..noise._base import Values
-from ..noise._replicates import free_curves
+from ..noise._replicates import curve_columns
 from ..problem._likelihood import Likelihood
 from ._population import centre_and_spread, means_of
 from ._variation import Variation
@@ -55,12 +55,7 @@ def lack_of_fit(
 
     # A change in a log mean moves the score in inverse proportion to the spread on that scale.
     relative = spread if noise.scale == "log" else np.sqrt(np.log1p((spread / centre) ** 2))
-    blocks = free_curves(counts)
-    curves = np.zeros((len(counts), sum(basis.shape[1] for _, basis in blocks)))
-    ends = np.cumsum([basis.shape[1] for _, basis in blocks])
-    for (own, basis), end in zip(blocks, ends, strict=True):
-        curves[own, end - basis.shape[1] : end] = basis
-    columns = np.column_stack([slopes / relative[:, None], curves])
+    columns = np.column_stack([slopes / relative[:, None], curve_columns(counts)])
     columns = (whitening @ (columns[rows] * real[..., None]))[real]
     seen = (whitening @ scores[..., :1])[real][:, 0]
 

@@ -51,7 +51,19 @@ def varied_scores(
     return Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _scores(likelihood: Likelihood, variation: Variation, thetas: Values, data: Observed) -> Scores:
+class _Nodes(NamedTuple):
+    """By point, cell and node, the log means and their slopes; and what goes with them."""
+
+    table: Values
+    slopes: Values
+    of_spreads: Values
+    cell: NDArray[np.int_]
+    integrals: Integrals
+
+
+def _at_nodes(
+    likelihood: Likelihood, variation: Variation, thetas: Values, data: Observed
+) -> _Nodes:
     lattice, (count, size), rows = variation.rule.lattice, thetas.shape, variation.members.rows
     design, cell = _cells(likelihood.design)
     points = variation.thetas(thetas, lattice.nodes).reshape(-1, size)
@@ -61,7 +73,12 @@ def _scores(likelihood: Likelihood, variation: Variation, thetas: Values, data: 
     slopes = slopes.reshape(count, table.shape[2], -1, size).swapaxes(1, 2)
     of_spreads = of_spreads[:: table.shape[2]]
     found = _integrals(likelihood, variation, thetas, table[:, cell[rows]], data, 1.0)
+    return _Nodes(table, slopes, of_spreads, cell, found)
 
+
+def _scores(likelihood: Likelihood, variation: Variation, thetas: Values, data: Observed) -> Scores:
+    lattice, rows = variation.rule.lattice, variation.members.rows
+    table, slopes, of_spreads, cell, found = nodes = _at_nodes(likelihood, variation, thetas, data)
     by_cell = np.zeros_like(table)
     np.add.at(by_cell.swapaxes(0, 1), cell[rows], np.moveaxis(found.by_table, 0, 2))
     by_node = np.einsum("pcn,pcnk->pnk", by_cell, slopes)
@@ -70,16 +87,46 @@ def _scores(likelihood: Likelihood, variation: Variation, thetas: Values, data: 
     gradient += np.einsum("pis,pisk->pk", found.by_spreads, of_spreads[:, group])
     by_sds = np.sum(by_node @ variation.loading * lattice.nodes, axis=1) * variation.sds(thetas)
     gradient[:, variation.entries] += by_sds[:, variation.source >= 0]
+    linear = _where_each_is(likelihood, variation, nodes)
+    fisher = of_counts(likelihood, variation, thetas, *linear, of_spreads).fisher
+    return Scores(found.nll.sum(axis=1), gradient, fisher.sum(axis=1))
 
-    # The model is linearised where each individual is thought to be.
-    weights, animal = lattice.weights(np.nan_to_num(found.u)), likelihood.data.animal
+
+def individual_scores(
+    likelihood: Likelihood, variation: Variation, theta: Values, further: Values
+) -> Scores:
+    """By individual, for theta and then for `further` slopes of the rows' log means."""
+    (rows, real), lattice = variation.members, variation.rule.lattice
+    nodes = _at_nodes(likelihood, variation, theta[None], likelihood.data)
+    nll, by_table, by_spreads, _ = (x[0] for x in nodes.integrals)
+    by_table, slopes = by_table * real[..., None], np.nan_to_num(nodes.slopes[0])
+    by_node = np.einsum("irn,irnk->ink", by_table, slopes[nodes.cell[rows]])
+    of_spreads = nodes.of_spreads[0, likelihood.design.group[rows[:, 0]]]
+    gradient = by_node.sum(axis=1) + np.einsum("is,isk->ik", by_spreads, of_spreads)
+    by_sds = np.sum(by_node @ variation.loading * lattice.nodes, axis=1) * variation.sds(theta)
+    gradient[:, variation.entries] += by_sds[:, variation.source >= 0]
+    gradient = np.hstack([gradient, np.einsum("irn,irk->ik", by_table, further[rows])])
+
+    mean, own = _where_each_is(likelihood, variation, nodes)
+    own = np.concatenate([own, further[None]], axis=2)
+    of_spreads = np.pad(nodes.of_spreads, ((0, 0), (0, 0), (0, 0), (0, further.shape[1])))
+    (fisher,) = of_counts(likelihood, variation, theta[None], mean, own, of_spreads).fisher
+    return Scores(nll, gradient, fisher)
+
+
+def _where_each_is(
+    likelihood: Likelihood, variation: Variation, nodes: _Nodes
+) -> tuple[Values, Values]:
+    """The rows' means and their log slopes, where each individual is thought to be."""
+    table, slopes, _, cell, found = nodes
+    count, size, animal = len(table), slopes.shape[-1], likelihood.data.animal
+    weights = variation.rule.lattice.weights(np.nan_to_num(found.u))
     own_mean, own_slopes = np.zeros((count, len(cell))), np.zeros((count, len(cell), size))
     for some in np.array_split(np.arange(len(cell)), -(-len(cell) // 256)):
         near = weights[:, animal[some]]
         own_mean[:, some] = np.exp(np.sum(near * table[:, cell[some]], axis=2))
         own_slopes[:, some] = (near[:, :, None] @ slopes[:, cell[some]])[:, :, 0]
-    fisher = of_counts(likelihood, variation, thetas, own_mean, own_slopes, of_spreads).fisher
-    return Scores(found.nll.sum(axis=1), gradient, fisher.sum(axis=1))
+    return own_mean, own_slopes
 
 
 def second_opinion(
@@ -97,8 +144,9 @@ def second_opinion(
 def _cells(design: Design) -> tuple[Design, NDArray[np.int_]]:
     """The design without its replicates, and the place in that of each row."""
     keys = (design.group * len(design.ages) + design.age) * len(design.readouts) + design.label
+    keys = keys * len(keys) + np.unique(design.offset, return_inverse=True)[1]
     _, first, cell = np.unique(keys, return_index=True, return_inverse=True)
-    return Design(design.ages, design.readouts, *(column[first] for column in design[2:])), cell
+    return design.at(first), cell
 
 
 def _integrals(

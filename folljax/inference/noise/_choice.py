@@ -8,6 +8,7 @@ import scipy.special
 from ..._notices import Notice
 from ...data._counts import Counts
 from ...models._parameters import Address
+from ._allowance import allowance_of, measured
 from ._replicates import Values, animal_numbers, free_curves, split_scatter, unlinked_stages
 
 # The test is a little liberal, so that about one study in twenty with no effect falls below this.
@@ -47,12 +48,16 @@ def animal_effect(counts: Counts, fitted: Values | None = None) -> float | None:
     Ages that are not repeated are joined by straight pieces in the logarithms, on top of any
     `fitted` curve.
     """
+    offset = np.ones(len(counts))
+    if fitted is None and counts.covariates:
+        counts = measured(counts)
+        offset = allowance_of(counts).offset
     animal = animal_numbers(counts)
     linked = np.bincount(animal)[animal] > 1
     if not linked.any():
         return None
     counts = counts[linked]
-    mean = np.ones(len(counts)) if fitted is None else fitted[linked] + 0.5
+    mean = offset[linked] if fitted is None else fitted[linked] + 0.5
     for rows, basis in free_curves(counts, _MOST_KNOTS):
         logs = np.log((counts.count[rows] + 0.5) / mean[rows])
         mean[rows] *= np.exp(basis @ np.linalg.lstsq(basis, logs)[0])

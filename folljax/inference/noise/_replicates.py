@@ -44,9 +44,18 @@ def unlinked_stages(counts: Counts) -> float:
     return float(np.average(np.where(loose, stages, 1), weights=counts.n))
 
 
-def free_curves(counts: Counts, most: int = _MOST_KNOTS) -> list[tuple[NDArray[np.int_], Values]]:
-    """For each group, its rows and a basis of the curves that its stages may follow."""
+def free_curves(
+    counts: Counts, most: int = _MOST_KNOTS, unit: NDArray[np.int_] | None = None
+) -> list[tuple[NDArray[np.int_], Values]]:
+    """For each group, its rows and a basis of the curves that its stages may follow.
+
+    With each row's `unit`, an age is repeated only if several units were counted at it.
+    """
     blocks, observations = [], np.where(np.isnan(counts.sd), 1, counts.n)
+    if unit is not None:
+        cell = numbered(counts.group, counts.age, counts.stage, unit)
+        # Shares of 3/4 ask for two units an age, since one that stands alone shows no scatter.
+        observations = 0.75 / np.bincount(cell)[cell] + 1e-9
     for group in counts.groups:
         rows, columns = np.flatnonzero(counts.group == group), []
         for stage in np.unique(counts.stage[rows]):
@@ -57,6 +66,15 @@ def free_curves(counts: Counts, most: int = _MOST_KNOTS) -> list[tuple[NDArray[n
             columns += [own * np.interp(counts.age[rows], knots, y) for y in np.eye(len(knots))]
         blocks.append((rows, np.column_stack(columns)))
     return blocks
+
+
+def curve_columns(counts: Counts, unit: NDArray[np.int_] | None = None) -> Values:
+    """The bases of `free_curves` side by side, with a row for each count."""
+    columns = []
+    for rows, basis in free_curves(counts, unit=unit):
+        columns.append(np.zeros((len(counts), basis.shape[1])))
+        columns[-1][rows] = basis
+    return np.hstack(columns)
 
 
 class Split(NamedTuple):

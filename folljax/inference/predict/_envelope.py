@@ -18,6 +18,7 @@ from ...simulate._solution import SolveError
 from .._checks import check_share
 from .._posterior import Posterior
 from ..fit._adequacy import WARNING_LEVEL
+from ..fit._laws import laws_at
 from ..fit._result import SAME_OPTIMUM, Fit, on_rejection
 from ..noise._base import Values
 from ..problem._problem import Problem, design_of
@@ -111,19 +112,21 @@ def _from_profiles(
         raise SolveError(UNSOLVED)
 
     estimate, how = outputs[0], ("profile likelihood", using.level)
-    if "no replicates" in curves[0].reasons:
+    values, probe = _probes(problem, targets)
+    threshold = _threshold(problem, probe, best, using)
+    if threshold == np.inf or any("no replicates" in curve.reasons for curve in curves):
         ends, is_open = (0 * estimate, estimate + np.inf), np.ones((2, len(estimate)), bool)
-        return Envelope(estimate, *ends, is_open, None, *how, (Notice("no replicates"),), best)
+        why = Notice("no replicates" if problem.allowance.unit is None else "no band of units")
+        return Envelope(estimate, *ends, is_open, None, *how, (why,), best)
     is_open = _open_ends(problem, curves, using.threshold, outputs[1 + len(rivals) :])
 
-    values, probe = _probes(problem, targets)
     seen = values(thetas[solved])
     # What no point of the profiles moves has no ends to look for, and equal outputs share theirs.
     columns = np.unique(seen, axis=1, return_index=True)[1]
     columns = columns[~np.isclose(seen.min(axis=0), seen.max(axis=0), 1e-5, 0)[columns]]
     signs, columns = np.repeat([-1, 1], len(columns)), np.tile(columns, 2)
     starts = thetas[solved][np.argmax(signs * seen[:, columns], axis=0)]
-    found = _push(problem, probe, starts, columns, signs, using.nll + using.threshold)
+    found = _push(problem, probe, starts, columns, signs, using.nll + threshold)
     cloud = np.vstack([outputs[solved], function(np.vstack([best, found]))])
     lower, upper = np.nanmin(cloud, axis=0), np.nanmax(cloud, axis=0)
     warnings = _on_failures(solved)
@@ -133,6 +136,15 @@ def _from_profiles(
         warnings += (Notice("of better optimum", nll=using.nll),)
     warnings += on_rejection(fit, WARNING_LEVEL)
     return Envelope(estimate, lower, upper, is_open, None, *how, warnings, best)
+
+
+def _threshold(problem: Problem, probe: Probe, best: Values, using: Profiles) -> float:
+    """The rise in nll that is enough for every target. With clusters, each needs its own."""
+    if problem.allowance.unit is None:
+        return using.threshold
+    laws, (slopes,) = laws_at(problem, best), probe(best[None])[2]
+    rises = [laws.along(x / problem.parameters.unit).threshold(using.level) for x in slopes.T]
+    return max([using.threshold, *rises])
 
 
 def _open_ends(
@@ -169,7 +181,9 @@ def _probes(problem: Problem, targets: Function | Counts) -> tuple[Function, Pro
     """The targets alone; and with the scores, and their change per unit of each entry."""
     layout, likelihood, size = problem.parameters, problem.likelihood, len(problem.names)
     if isinstance(targets, Counts):
-        own, both = design_of(problem, targets), design_of(problem, problem.counts + targets)
+        own = design_of(problem, targets)
+        offset = np.append(likelihood.design.offset, own.offset)
+        both = design_of(problem, problem.counts + targets, offset)
 
         def exactly(theta: Values) -> tuple[Scores, Values, Values]:
             scores, mean, slopes = scores_and_slopes(likelihood, theta, both)

@@ -37,9 +37,8 @@ def grid_of(problem: Problem, ages: ArrayLike, stages: Stages) -> Grid:
     times, groups = checked_ages(problem, ages), problem.counts.groups
     labels = checked_stages(problem.model, problem.counts.stages if stages is None else stages)
     group, stage, age = (x.ravel() for x in np.meshgrid(groups, labels, times, indexing="ij"))
-    rows = Counts(
-        age=age, stage=stage, group=group, count=np.zeros(len(age)), unit=problem.counts.unit
-    )
+    alike = {name: getattr(problem.counts, name) for name in ("unit", "quantity", "origin")}
+    rows = Counts(age=age, stage=stage, group=group, count=np.zeros(len(age)), **alike)
     return Grid(groups, labels, times, design_of(problem, rows), rows)
 
 

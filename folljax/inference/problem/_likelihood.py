@@ -27,6 +27,7 @@ class Design(NamedTuple):
         readouts: For each label, the share of each link that it covers.
         age, label, group: For each row, indices into the ages, the labels and the groups.
         sampled: For each row, the column of `Likelihood.counting` with its sampling fraction.
+        offset: For each row, the known factor on its mean, for the tissue examined and its block.
     """
 
     ages: Values
@@ -35,6 +36,11 @@ class Design(NamedTuple):
     label: NDArray[np.int_]
     group: NDArray[np.int_]
     sampled: NDArray[np.int_]
+    offset: Values
+
+    def at(self, rows: slice | NDArray[np.int_]) -> "Design":
+        """That of some of the rows."""
+        return self._replace(**{name: getattr(self, name)[rows] for name in self._fields[2:]})
 
 
 class Assignment(NamedTuple):
@@ -148,7 +154,7 @@ class Likelihood:
         counting = self.counting(values)
         own = (self.counting.source[..., None] == np.arange(size)) * stretch[:, None, None]
         own /= counting[..., None] + 1e-300
-        slopes *= (counting[:, design.group, design.sampled] / mean)[..., None]
+        slopes *= (counting[:, design.group, design.sampled] * design.offset / mean)[..., None]
         if (self.counting.source[:, len(spreads) :] >= 0).any():
             slopes += own[:, design.group, design.sampled] * (1 - FLOOR / mean)[..., None]
         return mean, spreads, slopes, own[:, :, : len(spreads)]
@@ -157,5 +163,6 @@ class Likelihood:
         xp, counting = values.__array_namespace__(), self.counting(values)
         seen = follicles @ design.readouts.T
         mean = seen[..., self.variant[design.group], design.age, design.label]
-        mean = xp.where(mean < 0, 0.0, mean) * counting[..., design.group, design.sampled] + FLOOR
+        share = counting[..., design.group, design.sampled] * design.offset
+        mean = xp.where(mean < 0, 0.0, mean) * share + FLOOR
         return mean, [counting[..., design.group, i] for i in range(len(self.noise.spreads))]

@@ -1,6 +1,6 @@
 """`Problem`: a model, counts, and what to estimate. Every verb on a fit works through it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import equinox as eqx
@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
-from ...data._counts import Counts
+from ...data._counts import Counts, with_design
 from ...data._given import CountsLike, as_counts
 from ...models._checks import is_traced, unknown
 from ...models._events import Removal
@@ -20,6 +20,7 @@ from ...models._structure import readout
 from ...simulate._arguments import output_times
 from ..individuals._variation import Members, Variation, check_individuals
 from ..noise import noise_named
+from ..noise._allowance import allowance_of, measured
 from ..noise._base import Observed, Values
 from ..noise._choice import default_noise, noise_implied
 from ._likelihood import Assignment, Design, Likelihood
@@ -40,6 +41,9 @@ class Problem:
     logarithm, or the parameter itself where its scale is linear. The arguments are kept as
     attributes of the same names; `fit` describes them in full.
 
+    The likelihood allows for the tissue examined and for blocks, but takes all animals for
+    independent. With clusters or repeats, its curvature is not the precision of the estimates.
+
     Args:
         model: Gives `start`, and the values of all that is not free.
         counts: `Counts`, a DataFrame or the path of a table.
@@ -49,6 +53,9 @@ class Problem:
         method: "rescaled", "limit" or "stochastic".
         rtol: Relative tolerance of the solves.
         atol: Absolute tolerance of the solves, in follicles.
+        cluster: The column of litters, dams or cages. It becomes a part of `counts`.
+        block: That of cohorts or observers, likewise.
+        per: That of the amount of tissue examined, likewise.
 
     Attributes:
         names: The entries of `theta`, such as "K10" or "f0[ko]".
@@ -81,13 +88,14 @@ class Problem:
         method: Method = "rescaled",
         rtol: float = 1e-6,
         atol: float = 1e-8,
+        cluster: str | Sequence[str] | None = None,
+        block: str | Sequence[str] | None = None,
+        per: str | None = None,
     ) -> None:
-        counts = as_counts(counts)
-        if not counts.has_ages:
-            raise ValueError(
-                f"{counts.source or 'counts'}: a model of change with age cannot be fitted to "
-                "counts with no ages; give their age, or compare the groups with analyse"
-            )
+        counts = with_design(as_counts(counts), cluster=cluster, block=block, per=per)
+        _check_fittable(counts)
+        counts = measured(counts)
+        self.allowance = allowance_of(counts)
         output_times(model, getattr(model, "t0", 0.0))
         if method not in METHODS:
             raise unknown("method", str(method), METHODS)
@@ -183,7 +191,7 @@ class Problem:
             vectors=Assignment(source[first], default[first]),
             variant=variant,
             counting=Assignment(table.source[:, columns], table.default[:, columns]),
-            design=design_of(self, counts),
+            design=design_of(self, counts, self.allowance.offset),
             data=Observed.of(counts),
             noise=law,
             variation=self._variation() if self.varies else None,
@@ -209,8 +217,26 @@ class Problem:
 _nll = jax.jit(Likelihood.nll, static_argnames="forward_only")
 
 
-def design_of(problem: Problem, rows: Counts) -> Design:
-    """The design of any rows. What was not counted has the common sampling fraction."""
+def _check_fittable(counts: Counts) -> None:
+    source = counts.source or "counts"
+    if counts.quantity == "share":
+        raise ValueError(
+            f"{source}: a model of the numbers of follicles cannot be fitted to shares, which do "
+            "not show the decline of the total; give the counts, or compare the groups with analyse"
+        )
+    if not counts.has_ages:
+        raise ValueError(
+            f"{source}: a model of change with age cannot be fitted to counts with no ages; give "
+            "their age, or compare the groups with analyse"
+        )
+
+
+def design_of(problem: Problem, rows: Counts, offset: Values | None = None) -> Design:
+    """The design of any rows. What was not counted has the common sampling fraction.
+
+    Without an `offset`, they are of the average block, and of the usual amount of tissue unless
+    they state their own.
+    """
     model, known, groups = problem.model, problem.counts.stages, problem.counts.groups
     rows.require(rows.age >= model.t0, "age", f"is before the model's start at {model.t0:g}")
     rows.require(np.isin(rows.group, groups), "group", "is not a group of the counts")
@@ -229,7 +255,19 @@ def design_of(problem: Problem, rows: Counts) -> Design:
         for name, shares in zip(labels, readouts, strict=True)
     ]
     column = len(noise_named(problem.noise).spreads) + np.array(sampled)[label]
-    return Design(ages, np.array(readouts), age, label, np.searchsorted(groups, rows.group), column)
+    group = np.searchsorted(groups, rows.group)
+    offset = _tissue_of(problem, rows) if offset is None else offset
+    return Design(ages, np.array(readouts), age, label, group, column, offset)
+
+
+def _tissue_of(problem: Problem, rows: Counts) -> Values:
+    """Each row's amount of tissue over the one to which the model's values refer."""
+    facts = problem.allowance.summary
+    if facts.per is None or facts.per not in rows.covariates:
+        return np.ones(len(rows))
+    amount = rows.covariates[facts.per].values.astype(float)
+    rows.require(amount > 0, "count", f"needs an amount above 0 in the column {facts.per!r}")
+    return amount / (facts.per_amount or 1.0)
 
 
 def expected(problem: Problem, theta: Values, rows: Counts | None = None) -> Values:

@@ -88,8 +88,7 @@ def _of_individuals(
     rows = len(likelihood.design.age)
     if len(design.age) == rows:
         return found, np.zeros((len(thetas), 0)), np.zeros((len(thetas), 0, thetas.shape[1]))
-    further = Design(design.ages, design.readouts, *(column[rows:] for column in design[2:]))
-    mean, _, slopes, _ = likelihood.linearise(thetas, further)
+    mean, _, slopes, _ = likelihood.linearise(thetas, design.at(slice(rows, None)))
     return found, mean, slopes
 
 

@@ -14,9 +14,10 @@ from ...runtime._progress import progress_bar
 from .._checks import check_share
 from ..fit._adequacy import WARNING_LEVEL
 from ..fit._fit import assemble
+from ..fit._laws import laws_at
 from ..fit._minimise import Point, best_points, minimise
 from ..fit._result import SAME_OPTIMUM, Fit, check_fit, label_of, on_rejection, withheld
-from ..fit._small_sample import NullLaw, null_law
+from ..fit._small_sample import NullLaw
 from ..noise._base import Values
 from ..problem._parameters import Parameters
 from ._walk import Side, Walk, regions, run_walks
@@ -40,7 +41,7 @@ class Profile(Tabular):
         reasons: For each end, "data" if it is closed. An open one is "bound" if the parameter
             reached its own bound, "other bound" if only the bound of another would close it,
             "failed" if the profile could not be followed, and "no replicates" if the counts leave
-            nothing from which to estimate their spread.
+            nothing from which to estimate their spread, or it rests on a single litter.
         values: Where the parameter was held, in ascending order.
         rise: The nll there, less that of the optimum; NaN at a failed point.
         failed: Which points could not be solved.
@@ -48,6 +49,7 @@ class Profile(Tabular):
         log: Whether the parameter is fitted on a log scale.
         relative_to: The assumed values on which the estimate rests, as in `Fit.relative_to`.
         label: What was measured: the parameter, or its ratio to a rate assumed to be 1, as "K10/g".
+        threshold: With clusters, repeats or blocks, the rise in nll at which this interval ends.
     """
 
     estimate: float
@@ -60,6 +62,7 @@ class Profile(Tabular):
     log: bool
     relative_to: tuple[str, ...] = ()
     label: str = ""
+    threshold: float | None = None
 
     def to_pandas(self) -> "pd.DataFrame":
         """The curve, with the columns `value`, `rise` and `failed`."""
@@ -86,7 +89,8 @@ class Profiles(Tabular):
     Attributes:
         curves: Each parameter's `Profile`.
         level: The confidence level.
-        threshold: The rise in nll at which an interval ends. It is larger for few animals.
+        threshold: The rise in nll at which an interval ends. It is larger for few animals. Where
+            the curves have their own, it is the largest of those.
         nll: That of the optimum to which the intervals refer.
         better: The estimates at that optimum if it beats the fit's, and otherwise None.
         warnings: Reasons for caution, as sentences.
@@ -182,22 +186,26 @@ def profile(
     """
     check_fit(fit)
     problem, layout = fit.problem, fit.problem.parameters
-    law = null_law(problem, fit.theta)
-    threshold = (law if law.df else NullLaw()).threshold(check_share("level", level))
+    level, laws = check_share("level", level), laws_at(problem, fit.theta)
     names = [parameters] if isinstance(parameters, str) else parameters
     entries = list(dict.fromkeys(map(layout.index, layout.names if names is None else names)))
     if not entries:
         raise ValueError("parameters is empty; name at least one, or leave it out for all")
     likelihood, (region, wide) = problem.likelihood, regions(problem)
-    how = (math.sqrt(2 * threshold), region, wide, layout.box, bool(likelihood.jumps.any()))
+    how = (region, wide, layout.box, bool(likelihood.jumps.any()))
+    own_laws = {i: laws.along(np.eye(len(layout.names))[i]) for i in entries}
+    rises = {i: law.threshold(level) for i, law in own_laws.items() if law.df}
+    threshold = max(rises.values(), default=NullLaw().threshold(level))
 
     lowest, restarts = fit.theta, 0
     while True:
         with progress_bar(2 * len(entries), progress, "Profiling") as bar:
             (best,) = best_points(likelihood, [(lowest[None], region)])
-            walks = [Walk(i, sign, best, *how) for i in entries for sign in (-1, 1)]
-            unknown = [Side([], None, "no replicates")] * len(walks)
-            sides = run_walks(likelihood, walks, bar.update) if law.df else unknown
+            ways = [(i, sign) for i in rises for sign in (-1, 1)]
+            walks = [Walk(i, sign, best, math.sqrt(2 * rises[i]), *how) for i, sign in ways]
+            walked = run_walks(likelihood, walks, bar.update) if walks else []
+        found, unknown = dict(zip(ways, walked, strict=True)), Side([], None, "no replicates")
+        sides = [found.get((i, sign), unknown) for i in entries for sign in (-1, 1)]
         allowed = [
             point
             for side in sides
@@ -209,8 +217,12 @@ def profile(
             break
         restarts += 1
 
-    curves, warnings, better = {}, [Notice("no replicates")] * (not law.df), None
-    if best.nll < fit.nll - SAME_OPTIMUM and law.df:
+    curves, warnings, better = {}, [], None
+    if alone := [layout.names[i] for i in entries if i not in rises]:
+        warnings.append(
+            Notice("one unit", names=alone) if laws.plain.df else Notice("no replicates")
+        )
+    if best.nll < fit.nll - SAME_OPTIMUM and rises:
         better = problem.values(best.theta)
         warnings.append(Notice("profile found better", nll=best.nll, before=fit.nll))
     if least <= best.nll - SAME_OPTIMUM:
@@ -219,15 +231,17 @@ def profile(
     moves = any(side.released for side in sides) and (
         best_points(likelihood, [(best.theta[None], wide)])[0].nll < best.nll - SAME_OPTIMUM
     )
-    rivals = [start.estimates for start in fit.starts if start.nll < best.nll + threshold - 0.05]
     for i, below, above in zip(entries, sides[::2], sides[1::2], strict=True):
         name = layout.names[i]
         label, assumed = label_of(fit, name)
         curve = _curve(layout, i, best, below, above)
-        curves[name] = dataclasses.replace(curve, relative_to=assumed, label=label)
+        own = None if own_laws[i] is laws.plain else rises.get(i)
+        curves[name] = dataclasses.replace(curve, relative_to=assumed, label=label, threshold=own)
+        ceiling = best.nll + (own or threshold) - 0.05
+        rivals = [start.estimates[name] for start in fit.starts if start.nll < ceiling]
         for which, side in (("lower", below), ("upper", above)):
             warnings += _on_side(layout, i, which, side, moves)
-        warnings += _on_curve(name, curves[name], [rival[name] for rival in rivals])
+        warnings += _on_curve(name, curves[name], rivals)
     warnings += on_rejection(fit, WARNING_LEVEL)
     return Profiles(curves, level, threshold, best.nll, better, tuple(warnings), fit.seed)
 

@@ -198,6 +198,11 @@ def _cautions(problem: Problem, models: dict[str, Model]) -> list[str]:
             f"PEtab tools add the prior of {', '.join(with_prior)} to their objective, while a fit "
             "in folljax uses the likelihood alone; drop the priors to compare the two optima."
         )
+    if problem.allowance.unit is not None:
+        cautions.append(
+            "PEtab takes all counts for independent, and any factors of blocks for known. Other "
+            "tools will find the same optimum, but intervals that do not allow for the design."
+        )
     tied = {
         event.name: None
         for group, model in models.items()

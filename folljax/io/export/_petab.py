@@ -56,10 +56,15 @@ class Petab:
                     self._overrides[symbols.ids[slot]] = cells
         self._sbml = Sbml(symbols, limit=problem.method == "limit", unit=problem.counts.unit)
         self._conditions = [symbols.new_id(f"group {g or 'all'}") for g in problem.counts.groups]
-        self._observables = {s: symbols.new_id(f"count {s}") for s in problem.counts.stages}
+        # Each offset has its own observable, as few tools take a factor that differs row by row.
+        offsets = problem.likelihood.design.offset.tolist()
+        self._observed = list(zip(problem.counts.stage.tolist(), offsets, strict=True))
+        self._observables = {
+            key: symbols.new_id(f"count {key[0]}") for key in dict.fromkeys(self._observed)
+        }
 
         # PEtab rejects a parameter that nothing mentions, such as "g" where each stage has its own.
-        columns = [*self._overrides.values(), *map(self._sampling, self._observables)]
+        columns = [*self._overrides.values(), *map(self._sampling, problem.counts.stages)]
         used = {cell for cells in (*columns, self._cells["sigma"]) for cell in cells}
         used |= {symbols.ids[slot] for slot in symbols.varied}
         for id, name, value in zip(self._ids, problem.parameters.names, self._nominal, strict=True):
@@ -115,11 +120,13 @@ class Petab:
 
     def _observable_rows(self) -> Rows:
         rows, log = [], self._problem.noise == "lognormal"
-        for label, id in self._observables.items():
+        for (label, offset), id in self._observables.items():
             links = readout(self._problem.model, label).nonzero()[0]
             formula = " + ".join(self._sbml.species[link] for link in links)
             if self._is_sampled(label):
                 formula = f"observableParameter1_{id} * ({formula})"
+            if offset != 1:
+                formula = f"{offset!r} * ({formula})"
             rows.append(
                 {
                     "observableId": id,
@@ -136,11 +143,11 @@ class Petab:
         counts, rows = self._problem.counts, []
         groups = np.searchsorted(self._problem.counts.groups, counts.group)
         sampled = {label for label in counts.stages if self._is_sampled(label)}
-        for label, group, age, count in zip(
-            counts.stage.tolist(), groups, counts.age, counts.count, strict=True
+        for (label, offset), group, age, count in zip(
+            self._observed, groups, counts.age, counts.count, strict=True
         ):
             row = {
-                "observableId": self._observables[label],
+                "observableId": self._observables[label, offset],
                 "simulationConditionId": self._conditions[group],
                 "time": age - self._problem.model.t0,
                 "measurement": count,

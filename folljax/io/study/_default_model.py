@@ -12,6 +12,7 @@ import numpy as np
 from ..._options import by_reader, option
 from ...data._counts import Counts
 from ...data._stage_order import biological_order, maturity_bin
+from ...inference.noise._allowance import levelled
 
 _POOL = {"primordial", "quiescent"}
 _SUMS = {"growing", "total"}
@@ -39,6 +40,7 @@ def default_model(counts: Counts) -> Default:
             f"{option('age')}, as in {option('age', '5m')}, or compare the groups with "
             + by_reader("`fj.analyse`", "`folljax analyse`")
         )
+    counts = levelled(counts)
     labels = {label: [part.strip() for part in label.split("+")] for label in counts.stages}
     named = biological_order(
         p for parts in labels.values() for p in parts if p not in _POOL | _SUMS

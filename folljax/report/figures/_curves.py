@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...data._stage_order import biological_order
+from ...inference.noise._allowance import levelled
 from ..drawing._axes import PANEL_WIDTH, Panel, count_scale, linear_scale
 from ..drawing._canvas import FAINT
-from ..wording import stage_title, subject
+from ..wording import listing, stage_title, subject
 from ._figure import Figure, Style, age_label, keys_of
 
 if TYPE_CHECKING:
     from ...analysis._fit_analysis import Analysis
+    from ...inference.fit._result import Fit
 
 # More bands than this would hide one another.
 _MOST_OVERLAID = 4
@@ -19,7 +21,7 @@ _CURVE_POINTS = 101
 
 
 def curves_figure(analysis: "Analysis", styles: dict[str, Style]) -> Figure:
-    fit, bands, counts = analysis.fit, analysis.prediction, analysis.fit.counts
+    fit, bands, counts = analysis.fit, analysis.prediction, levelled(analysis.fit.counts)
     ages, stages, curves = _curves(analysis)
     groups = [group for group in styles if group in counts.groups]
     # Groups that share every parameter have one curve, which belongs to none of them.
@@ -40,7 +42,7 @@ def curves_figure(analysis: "Analysis", styles: dict[str, Style]) -> Figure:
         up = count_scale(counts.count[own], np.clip(highest, top, 2.2 * top or 1))
         for shown in sets:
             panel = Panel(
-                stage_title(stage), across, up, age_label(counts.unit), "Follicles", *size
+                stage_title(stage), across, up, age_label(counts.unit), follicles_label(fit), *size
             )
             lines = [
                 (counts.groups.index(g), Style(FAINT, 0, ()) if common else styles[g])
@@ -72,6 +74,11 @@ def curves_figure(analysis: "Analysis", styles: dict[str, Style]) -> Figure:
     means = ", or means with lines of one standard deviation" * bool(np.isfinite(counts.sd).any())
     caption = f"Points are counts{means}, and curves are the model's {centre}."
     caption += " They are for an individual with the median parameters." * bool(fit.problem.varies)
+    design = fit.problem.allowance
+    if design.summary.per:
+        caption += f" Both are scaled to the median of {design.summary.per!r}."
+    if design.blocks.size:
+        caption += f" Differences of {listing(design.summary.blocks)} are taken out of the points."
     caption += " The grey curve is fitted to all the groups as one." * common
     if bands:
         level = f"{100 * bands.level:g}%"
@@ -79,6 +86,14 @@ def curves_figure(analysis: "Analysis", styles: dict[str, Style]) -> Figure:
         whom = subject(counts.unit, counts.has_ages)
         caption += f" The lighter band should hold {level} of new {whom}s." * new
     return Figure(caption, keys_of(styles, groups, line=not common), panels, table)
+
+
+def follicles_label(fit: "Fit") -> str:
+    """What the model's values are."""
+    facts = fit.problem.allowance.summary
+    if facts.per:
+        return f"Follicles per {facts.per_amount:g} {facts.per}"
+    return "Density" if facts.quantity == "density" else "Follicles"
 
 
 def _curves(analysis: "Analysis") -> tuple[Any, tuple[str, ...], dict[str, Any]]:

@@ -43,8 +43,11 @@ def residuals_figure(fit: Fit, styles: dict[str, Style]) -> Figure:
 def profiles_figure(profiles: Profiles | None) -> Figure | None:
     if profiles is None:
         return None
-    threshold, panels = profiles.threshold, []
+    panels, rise = [], f"by {profiles.threshold:.2f}"
+    if any(curve.threshold for curve in profiles.curves.values()):
+        rise = "to the dotted line, whose height allows for the design"
     for name, curve in profiles.curves.items():
+        threshold = curve.threshold or profiles.threshold
         if len(values := curve.values) < 2 or not np.isfinite(threshold):
             continue
         wide = curve.log and values[-1] > 30 * values[0] > 0
@@ -71,7 +74,7 @@ def profiles_figure(profiles: Profiles | None) -> Figure | None:
         panels.append(panel)
     caption = (
         "Each curve holds one parameter at a series of values and refits the others. Its interval, "
-        f"which is shaded, ends where the negative log-likelihood has risen by {threshold:.2f}. An "
+        f"which is shaded, ends where the negative log-likelihood has risen {rise}. An "
         "end also counts as open if the curve rises only because another parameter has met its "
         "bound. Any diamonds are points that could not be solved."
     )

@@ -146,7 +146,7 @@ def plot_starts(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def _plot_curve(ax: Axes, name: str, curve: Profile, profiles: Profiles) -> None:
-    values, threshold, good = curve.values, profiles.threshold, ~curve.failed
+    values, threshold, good = curve.values, curve.threshold or profiles.threshold, ~curve.failed
     lower, upper = curve.interval
     ends = values[0] if lower is None else lower, values[-1] if upper is None else upper
     ax.axvspan(*ends, color=COLOURS[0], alpha=0.12, lw=0)

@@ -12,11 +12,13 @@ from ..._options import true_or_false
 from ..._tabular import percent, spread_out
 from ...inference._checks import check_above
 from ...inference.fit._result import Fit, check_fit
+from ...inference.noise._allowance import levelled
 from ...inference.noise._base import Values
 from ...inference.predict._grid import grid_of
 from ...inference.predict._predict import Prediction
 from ...simulate._solution import Solution
 from ...simulate.jump._sample import Paths
+from ..figures._curves import follicles_label
 from ._panels import Names, panels_for
 from ._style import (
     COLOURS,
@@ -49,7 +51,8 @@ def plot_fit(
     """Plot the counts, and the fitted model's value, against age.
 
     Args:
-        fit: The fit. A published mean gets a bar of one standard deviation.
+        fit: The fit. A published mean gets a bar of one standard deviation. Counts are scaled to
+            the amount of tissue and the block that the model's values refer to.
         ax: One axes for all stages, or one for each. By default, a new figure with one for each.
         stages: The stages to show, among those of the counts; by default all.
         groups: The groups to show; by default all.
@@ -73,7 +76,7 @@ def plot_fit(
         >>> ax.figure.savefig("fit.png")
     """
     check_fit(fit)
-    counts = fit.counts
+    counts = levelled(fit.counts)
     labels = chosen("stage", counts.stages, stages)
     if bands is None:
         (ages, curves), drawn = fitted_curves(fit), counts.stages
@@ -118,7 +121,7 @@ def plot_fit(
         _scale(panel, some, log)
         if bands is not None:
             entries += _shade(panel, bands, shades)
-        dress(panel, age_label(counts.unit), "Follicles", title)
+        dress(panel, age_label(counts.unit), follicles_label(fit), title)
         if panel is panels[0].ax:
             legend(panel, entries)
     return returned([panel.ax for panel in panels])

@@ -5,6 +5,21 @@ from typing import Any
 _END = "The {side} end of the interval of {name}"
 _BOUND = "{name} sits on its {side} bound, {value:.3g}, so "
 
+
+def _fit_units(facts: dict[str, Any]) -> str:
+    """The design of a fit with clusters or repeats."""
+    if facts["units"] == 1:
+        return "All counts are of one animal, and the intervals hold for that one alone."
+    design = "{animals} animals"
+    if facts["cluster"]:
+        design += " in {units} levels of {cluster!r}"
+    if facts["paired"]:
+        design += ", each in several groups"
+    if facts["repeats"] > 1:
+        design += ", counted at up to {repeats} ages"
+    return design + "; errors and tests rest on {units} independent units."
+
+
 WARNINGS: dict[str, Any] = {
     # Counts and noise
     "no replicates": "The model has a parameter for each count, so nothing is left to show how "
@@ -43,6 +58,33 @@ WARNINGS: dict[str, Any] = {
     "that was counted. The counts do not say whether it differed at birth or came to differ since.",
     "counted at treatment": "Counts at age {age:g} are taken to follow the treatment. If they were "
     "made just before it, give the treatment a slightly later age.",
+    # The design in a fit
+    "fit units": _fit_units,
+    "one unit": "Nothing can be said of {names:and}: with a single litter, cage or animal to go "
+    "on, an effect cannot be told from the peculiarities of that one. Count more of them.",
+    "no band of units": "There are no intervals, as some of these values rest on a single litter, "
+    "cage or animal, or nothing is left to show how much counts scatter.",
+    "no tissue": "{number} of the counts have no amount in {column!r}, and are not fitted.",
+    "fit per tissue": "Each expected count is in proportion to {column!r}. So x0, the curves and "
+    "the points under them are follicles in the median amount, {amount:g}, and not in a whole "
+    "ovary; a feedback's strength is per follicle in that amount.",
+    "fit blocks": "Each level of {columns:and} has its own factor on each stage, measured within "
+    "groups and ages before the fit. The curves and the points under them are for the average one.",
+    "fit blocks confounded": "Some differences of {columns:and} cannot be told from those between "
+    "ages or groups, and are not removed. They may bias the estimates and the tests, beyond what "
+    "the intervals show; they do not count as misfit.",
+    "fit of densities": "These numbers are densities, fitted as if they were counts. A density "
+    "also falls when the ovary grows, so the rates mix that with the loss of follicles, and x0 is "
+    "a density. Lognormal noise suits densities better than a noise of counts.",
+    "fit since treatment": "Ages are times since a treatment. So x0 is the pool at the treatment "
+    "and not at birth, and unless x is set or free the growing stages are taken to be empty then.",
+    "bootstrap of units": "The bootstrap draws independent animals, so the statistic was first "
+    "scaled for the design. The p-value is approximate.",
+    "posterior of units": "The likelihood takes animals for independent and blocks for known, so "
+    "it was tempered for the design: intervals are about {factor:.1f} times as wide. That suits "
+    "what the design leaves least certain, and is too wide for the rest; profiles are sharper.",
+    "plan of strangers": "The plan is for new animals that are counted once, each from its own "
+    "litter. Littermates and repeated counts tell less.",
     # Fits
     "on bound": _BOUND + "its estimate and standard error depend on that bound.",
     "poisson": _BOUND + "the counts scatter no more than Poisson counts.",
