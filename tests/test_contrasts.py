@@ -109,9 +109,10 @@ def test_a_ratio_at_one_age_is_that_of_the_arithmetic_means():
     columns = study(Truth(f0=0.04), animals=10, missing=0.1)
     mean = pd.DataFrame(columns).pivot_table("count", ["group", "age"], "stage")
     mean["growing/primordial"] = mean[list(STAGES[1:])].sum(axis=1) / mean["primordial"]
+    mean["total"] = mean[list(STAGES)].sum(axis=1)
     result = compare_groups(Counts(**columns))
     at_ages = [c for c in result.contrasts if c.age is not None]
-    assert len(at_ages) == 24
+    assert len(at_ages) == 28
     for c in at_ages:
         assert c.ratio == pytest.approx(mean[c.stage]["ko", c.age] / mean[c.stage]["wt", c.age])
     for c in result.contrasts:
@@ -236,7 +237,7 @@ def test_other_counts_are_compared_but_are_not_growing_follicles():
     plain, result = compare_groups(counts), compare_groups(counts.replace(others=lutea))
     assert plain.p_value > 0.05 > result.p_value
     assert result.strongest.stage == "corpora lutea"
-    assert list(overall(result)) == [*STAGES, "growing/primordial", "corpora lutea"]
+    assert list(overall(result)) == [*STAGES, "total", "growing/primordial", "corpora lutea"]
     assert overall(result)["growing/primordial"].ratio == overall(plain)["growing/primordial"].ratio
 
 
@@ -279,7 +280,7 @@ def test_measured_mice(real_data):
     assert vcd.reference == "CTL"
     assert vcd.p_value < 0.001
     lost = [c.stage for c in vcd.contrasts if not covers(c, 1)]
-    assert lost == ["primary", "secondary", "antral"]
+    assert lost == ["primary", "secondary", "antral", "total"]
     assert measured(real_data / "mouse_age_labels.txt", "Age").p_value < 0.01
 
 

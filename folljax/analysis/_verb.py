@@ -6,10 +6,11 @@ import dataclasses
 import math
 import numbers
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from .._notices import Notice
-from ..data._counts import Counts
+from ..data._counts import Counts, with_design
 from ._reach import more_ages, obstacle
 from ._study_analysis import StudyAnalysis
 from .contrasts import compare_groups
@@ -40,6 +41,10 @@ def analyse(
     fit: Counts | str | os.PathLike[str] | pd.DataFrame,
     *,
     reference: str | None = ...,
+    compare: str | Sequence[str] | None = ...,
+    cluster: str | Sequence[str] | None = ...,
+    block: str | Sequence[str] | None = ...,
+    per: str | None = ...,
     treated_at: float | None = ...,
     profiles: bool = ...,
     posterior: bool = ...,
@@ -52,6 +57,10 @@ def analyse(
     fit: Any,
     *,
     reference: str | None = None,
+    compare: str | Sequence[str] | None = None,
+    cluster: str | Sequence[str] | None = None,
+    block: str | Sequence[str] | None = None,
+    per: str | None = None,
     treated_at: float | None = None,
     profiles: Profiles | bool = True,
     tests: bool = True,
@@ -70,6 +79,11 @@ def analyse(
     Args:
         fit: `Counts`, a table's path or a DataFrame; or the result of `fit`.
         reference: For counts, the group to compare with; by default the evident control.
+        compare: For counts, further ratios, each as "A:B" for group A over group B.
+        cluster: For counts, the column of litters, dams or cages, or of IDs that hold across groups
+            and ages. By default the headings decide, and "" says that there is none.
+        block: Likewise, the columns of cohorts, batches or observers.
+        per: Likewise, the column with the amount of tissue that was examined.
         treated_at: For counts, the age until which the groups were alike. Follicles may be lost at
             that moment, and counts at exactly that age follow the loss.
         profiles: Whether to compute them or, for a fit, those that you have. Bands and derived
@@ -97,11 +111,14 @@ def analyse(
     """
     options = {"profiles": profiles, "posterior": posterior, "client": client}
     options |= {"checkpoint": checkpoint, "progress": progress}
+    stated = {"cluster": cluster, "block": block, "per": per}
     if not isinstance(fit, Counts | str | os.PathLike) and not hasattr(fit, "columns"):
         from . import _analysis
 
         if reference is not None or treated_at is not None:
             raise ValueError("reference and treated_at are for counts; pass fit.counts")
+        if any(value is not None for value in (compare, *stated.values())):
+            raise ValueError("compare, cluster, block and per are for counts; pass fit.counts")
         return _analysis.analyse(fit, tests=tests, threshold=threshold, **options)
     if tests is not True or not all(isinstance(x, bool) for x in (profiles, posterior)):
         raise ValueError("for counts, profiles and posterior are True or False, and tests is True")
@@ -109,12 +126,16 @@ def analyse(
         from ..data.tables._read import read_counts
 
         fit = read_counts(fit)
-    study = _compared(fit, reference, treated_at, threshold)
+    study = _compared(with_design(fit, **stated), reference, compare, treated_at, threshold)
     return study if study.stopped else _modelled(study, options)
 
 
 def _compared(
-    counts: Counts, reference: str | None, treated_at: float | None, threshold: float | None
+    counts: Counts,
+    reference: str | None,
+    compare: str | Sequence[str] | None,
+    treated_at: float | None,
+    threshold: float | None,
 ) -> StudyAnalysis:
     for name, value in (("treated_at", treated_at), ("threshold", threshold)):
         number = isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -134,9 +155,9 @@ def _compared(
     stopped = obstacle(counts)
     return StudyAnalysis(
         counts,
-        compare_groups(counts, reference),
+        compare_groups(counts, reference, compare),
         stopped=stopped,
-        advice=(more_ages(counts),) * (stopped in ("no_ages", "few_ages")),
+        advice=(more_ages(counts),) if stopped in ("no_ages", "few_ages") else (),
         treated_at=treated_at and float(treated_at),
         threshold=None if stopped else threshold and float(threshold),
         cautions=tuple(cautions),

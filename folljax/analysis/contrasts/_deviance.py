@@ -17,13 +17,13 @@ _WIDEST = np.log(1e9)
 
 @dataclasses.dataclass(frozen=True)
 class Ratios:
-    """Products of independent means, each to the power 1 or -1. The last axis is the mean.
+    """Products of independent means, each to some power. The last axis is the mean.
 
     A mean times its `exposure` is an effective count k, of variance `scale` (k + `spread` k^2).
     Unlike a standard error of its logarithm, this gives the right skew, and a bound where k is 0.
 
     Attributes:
-        power: 1, -1, or 0 for a mean that is not used.
+        power: 0 for a mean that is not used.
         df: Of each ratio's variance. The signed root of the deviance is referred to Student's t.
     """
 
@@ -67,9 +67,8 @@ class Ratios:
         power = self.power * direction[..., None]
         count, spread = np.where(power == 0, 1, self.mean * self.exposure), self.spread
         largest = np.where(power > 0, count, 1 / spread) / self.scale
-        pull = (
-            np.where(power == 0, np.inf, largest).min(axis=-1, keepdims=True) * power * self.scale
-        )
+        largest = np.where(power == 0, np.inf, largest) / np.maximum(np.abs(power), 1e-300)
+        pull = largest.min(axis=-1, keepdims=True) * power * self.scale
         offset = (power * np.log(self.exposure)).sum(axis=-1)
         count_or_inf = np.where(count > 0, count, np.inf)
 

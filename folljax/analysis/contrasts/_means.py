@@ -1,35 +1,70 @@
-"""Two groups' mean counts at common ages, and each animal's residual."""
+"""Some groups' mean counts at common ages, and each animal's residual."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from ._animals import Animals, Flags, Floats
-from ._curve import Curve, choose_curve, fit_curve, overlap
+from ...data._recurring import Codes, codes
+from ._animals import Flags, Floats
+from ._curve import Curve, choose_curve, overlap
+from ._layout import Layout, indicators
+from ._regression import Regression, regress, separable
 
 _MOST_MATCHED_AGES = 40
 _LARGEST_DIVISOR = 12
+_NO_UNIT = 1e-6
 _CURVE_QUANTILES = np.linspace(0.1, 0.9, 5)
 
 
+class _Rows(NamedTuple):
+    """The rows of a layout in which one stage was counted."""
+
+    count: Floats
+    exposure: Floats
+    n: Floats
+    age: Floats
+    member: Codes
+    unit: Codes
+    terms: Floats
+
+
+class _Model(NamedTuple):
+    """A design matrix, and what is read from its coefficients.
+
+    Attributes:
+        main: How many of its columns stand for group and age. They come first.
+        cell: Labels the rows whose means are 0 together, if all their counts are.
+        at: By group and age, the row of the main columns that gives its mean.
+        cell_at: By group and age.
+        animals: As in `Means`.
+    """
+
+    design: Floats
+    main: int
+    cell: Codes
+    at: Floats
+    cell_at: Codes
+    animals: Floats
+
+
 class _Fit(NamedTuple):
-    """One stage's estimates: by animal up to `leverage`, and then by group and age."""
+    """One stage's estimates: by row up to `leverage`, and then by group and age."""
 
     fitted: Floats
     padded_fitted: Floats
     leverage: Floats
     mean: Floats
     padded: Floats
-    animals: Floats
     influence: Floats
 
 
 @dataclasses.dataclass(frozen=True)
 class Means:
-    """Estimates for two groups, the reference first. Each array's first axis is the stage.
+    """Estimates for the groups of a layout. Each array's first axis is the stage.
 
     A group whose counts are all 0 still has an uncertain mean. So variances are worked out at
     "padded" means, for which half a follicle is shared among each group's animals.
@@ -67,16 +102,18 @@ class Means:
     varies: Flags
 
 
-def estimate_means(pair: Animals, second: Flags) -> Means | None:
-    """The means of both groups; None if age is wholly confounded with group."""
-    shared = np.intersect1d(pair.age[second], pair.age[~second])
-    low, high = overlap(pair.age, second)
+def estimate_means(layout: Layout) -> Means | None:
+    """The means of all groups; None if the ratio is wholly confounded with age or a block."""
+    age, terms = layout.animals.age, layout.terms()
+    shared = functools.reduce(np.intersect1d, (np.unique(age[own]) for own in layout.members))
+    low, high = overlap(age, layout.member)
     plans = [(shared, False)] if len(shared) else []
-    if low <= high and not _matched(pair, second, shared):
-        inside = pair.age[(pair.age >= low) & (pair.age <= high)]
+    if low <= high and not _matched(layout, shared):
+        inside = age[(age >= low) & (age <= high)]
         plans.insert(0, (np.unique(np.quantile(inside, _CURVE_QUANTILES)), True))
     for ages, smooth in plans:
-        stages = [_stage(pair, count, second, ages, smooth) for count in pair.count]
+        indices = range(len(layout.animals.stages))
+        stages = [_stage(layout, index, terms, ages, smooth) for index in indices]
         means = Means(
             ages, smooth, **{key: np.array([s[key] for s in stages]) for key in stages[0]}
         )
@@ -85,40 +122,46 @@ def estimate_means(pair: Animals, second: Flags) -> Means | None:
     return None
 
 
-def _matched(pair: Animals, second: Flags, shared: Floats) -> bool:
+def _matched(layout: Layout, shared: Floats) -> bool:
     """Whether comparing only at the shared ages wastes few animals, or still leaves plenty."""
     if not 0 < len(shared) <= _MOST_MATCHED_AGES:
         return False
-    counts = pair.n * (~np.isnan(pair.count)).sum(axis=0) / len(pair.stages)
-    inside = np.bincount(second, counts * np.isin(pair.age, shared))
-    share = (inside / np.bincount(second, counts)).max()
+    animals = layout.animals
+    counts = animals.n * (~np.isnan(animals.count)).mean(axis=0)
+    inside = np.bincount(layout.member, counts * np.isin(animals.age, shared))
+    share = (inside / np.bincount(layout.member, counts)).max()
     return bool(share >= 0.9 or (share >= 0.25 and inside.min() >= 2.5 * len(shared)))
 
 
 def _stage(
-    pair: Animals, counts: Floats, second: Flags, ages: Floats, smooth: bool
+    layout: Layout, index: int, terms: Floats, ages: Floats, smooth: bool
 ) -> dict[str, Floats | Flags | float | bool]:
     """One stage's part of `Means`."""
-    seen = ~np.isnan(counts)
-    count, age, n, sd = (column[seen] for column in (counts, pair.age, pair.n, pair.sd))
-    second = second[seen]
+    own = layout.animals
+    seen = ~np.isnan(own.count[index])
+    columns = (own.count[index], own.exposure[index], own.n, own.age, layout.member, layout.unit)
+    rows = _Rows(*(column[seen] for column in (*columns, terms)))
+    count, n, sd = rows.count, rows.n, own.sd[seen]
     within_df = np.where(np.isnan(sd), 0.0, n - 1)
-    cells = len(np.unique(age[second])) + len(np.unique(age[~second]))
+    cells = len({*zip(rows.age.tolist(), rows.member.tolist(), strict=True)})
     replicated = len(count) - cells + within_df.sum() >= cells / 2
-    curve = choose_curve(age, second) if smooth or not replicated else None
+    curve = choose_curve(rows.age, rows.member) if smooth or not replicated else None
+    model = _model(rows, layout.weights, ages, curve if smooth else None)
+    # With one animal at each age, the residuals are taken about a curve.
+    for_residuals = _model(rows, layout.weights, ages, curve) if curve and not smooth else model
 
     def estimate(unit: float) -> tuple[_Fit, _Fit, Floats, Floats, Floats]:
-        padding = 0.5 * unit / np.bincount(second, n)[second.astype(int)]
-        data = (count, padding, n, age, second, ages)
-        about = _along_curve(curve, unit, *data) if curve else _in_cells(*data)
-        fit = _in_cells(*data) if curve and not smooth else about
+        tissue = np.bincount(rows.member, n * rows.exposure)[rows.member]
+        padding = 0.5 * unit * rows.exposure / tissue
+        fit = _fit(model, rows, padding, unit)
+        about = fit if for_residuals is model else _fit(for_residuals, rows, padding, unit)
         error = count - about.fitted
         df = np.where(about.leverage < 1 - 1e-6, 1 - about.leverage, 0.0) + within_df
         squares = n * error**2 + within_df * np.nan_to_num(sd) ** 2
         residual = np.copysign(np.sqrt(squares / np.where(df > 0, df, np.inf)), error)
         return fit, about, padding, residual, df
 
-    unit, least, most = _units(count, n)
+    unit, least, most = _units(count, n, own.is_counted(own.stages[index]))
     fit, about, padding, residual, df = estimate(unit)
     if (weights := df * (about.fitted > 0)).any():
         # Counting alone gives a variance of unit * mean, so the residuals bound the unit.
@@ -135,7 +178,7 @@ def _stage(
     return {
         "mean": fit.mean,
         "padded": fit.padded,
-        "animals": fit.animals * (curve is not None or not smooth),
+        "animals": model.animals * (curve is not None or not smooth),
         "influence": everyone(fit.influence),
         "expected": everyone(fit.padded_fitted, 1.0),
         "padding": everyone(padding),
@@ -148,14 +191,19 @@ def _stage(
     }
 
 
-def _units(count: Floats, n: Floats) -> tuple[float, float, float]:
+def _units(count: Floats, n: Floats, counted: bool) -> tuple[float, float, float]:
     """What one follicle may add to a count: a first guess, the least and the most.
 
-    Counts are often multiplied up from some sections, or divided by their number.
+    Counts are often multiplied up from some sections, or divided by their number. What is not
+    counted has a unit only if it has zeros, which are then values below the smallest.
     """
     positive = (count * n)[count > 0]
     if not len(positive):
         return 1.0, 1.0, 1.0
+    if not counted:
+        smallest = float(positive.min())
+        most = smallest if (count == 0).any() else smallest * _NO_UNIT
+        return most, smallest * _NO_UNIT, most
     for divisor in range(1, _LARGEST_DIVISOR + 1):
         whole = np.round(positive * divisor)
         if np.abs(whole / (positive * divisor) - 1).max() < 1e-12 and whole.max() < 2**53:
@@ -164,46 +212,54 @@ def _units(count: Floats, n: Floats) -> tuple[float, float, float]:
     return guess, guess / 100, float(positive.min()) if (count == 0).any() else guess
 
 
-def _in_cells(
-    count: Floats, padding: Floats, n: Floats, age: Floats, second: Flags, ages: Floats
-) -> _Fit:
-    """Plain means of the animals of each group and age."""
-    cell = 2 * np.unique(age, return_inverse=True)[1] + second
-    leverage = n / np.bincount(cell, n)[cell]
-    fitted = np.bincount(cell, leverage * count)[cell].astype(float)
-    members = np.array([~second, second])[:, None] & (age == ages[:, None])
-    influence, animals = members * leverage, members @ n
-    padded = np.where(animals > 0, influence @ (count + padding), 1.0)
-    return _Fit(fitted, fitted + padding, leverage, influence @ count, padded, animals, influence)
+def _model(rows: _Rows, weights: Floats, ages: Floats, curve: Curve | None) -> _Model:
+    """A mean for each group and age, or else a curve; and beside either the further terms."""
+    groups = np.arange(len(weights))
+    if curve:
+        low, high = overlap(rows.age, rows.member)
+        main, cell = curve.design(rows.age, rows.member), rows.member
+        course = main[:, : len(curve.knots)]
+        at = np.array([curve.design(ages.clip(low, high), np.full(len(ages), g)) for g in groups])
+        cell_at = np.repeat(groups[:, None], len(ages), axis=1)
+        animals = np.outer(np.bincount(cell, rows.n) / len(ages), (ages >= low) & (ages <= high))
+    else:
+        cell = codes(rows.age, rows.member)
+        main, course = indicators(cell), indicators(codes(rows.age))
+        members = (rows.member == groups[:, None])[:, None] & (rows.age == ages[:, None])
+        at = np.minimum(members @ main, 1.0)
+        cell_at, animals = at.argmax(axis=-1), members @ rows.n
+    terms, aliases = separable(rows.terms, main, course)
+    clear = np.abs(np.tensordot(weights, at, 1) @ aliases).max(axis=-1, initial=0) < 1e-6
+    return _Model(np.hstack([main, terms]), main.shape[1], cell, at, cell_at, animals * clear)
 
 
-def _along_curve(
-    curve: Curve,
-    unit: float,
-    count: Floats,
-    padding: Floats,
-    n: Floats,
-    age: Floats,
-    second: Flags,
-    ages: Floats,
-) -> _Fit:
-    """Means on a curve fitted to the padded counts, which is finite even where all are 0."""
-    design = curve.design(age, second)
-    coefficients, projection = fit_curve(design, count + padding, n, unit)
-    fitted = np.exp(design @ coefficients)
-    low, high = overlap(age, second)
-    at_ages = np.array(
-        [curve.design(ages.clip(low, high), np.full(len(ages), flag)) for flag in (False, True)]
-    )
-    padded = np.exp(at_ages @ coefficients)
-    weight = n / (unit + 0.1 * fitted)
-    unpadded = np.bincount(second, weight * count) / np.bincount(second, weight * (count + padding))
+def _fit(model: _Model, rows: _Rows, padding: Floats, unit: float) -> _Fit:
+    """The regression of the padded counts, which is finite even where all are 0."""
+    count, cell, main = rows.count + padding, model.cell, slice(model.main)
+    start = np.bincount(cell, rows.n * count) / np.bincount(cell, rows.n * rows.exposure)
+    found = regress(model.design, count, rows.exposure, rows.n, unit, start[cell])
+    coefficients, projection = found.coefficients[main], found.projection[main]
+
+    # The means are for the average block, and not for the one whose logarithm is average.
+    plain = rows.exposure * np.exp(model.design[:, main] @ coefficients)
+    padded = np.exp(model.at @ coefficients) * np.mean(found.fitted / plain)
+    weight = found.weight / found.fitted
+    unpadded = np.bincount(cell, weight * rows.count) / np.bincount(cell, weight * count)
     return _Fit(
-        fitted=fitted * unpadded[second.astype(int)],
-        padded_fitted=fitted,
-        leverage=np.einsum("ij,ji->i", design, projection),
-        mean=padded * unpadded[:, None],
+        fitted=found.fitted * unpadded[cell],
+        padded_fitted=found.fitted,
+        leverage=_leverage(model.design, found, rows.unit),
+        mean=padded * unpadded[model.cell_at] * (model.animals > 0),
         padded=padded,
-        animals=np.outer(np.bincount(second, n) / len(ages), (ages >= low) & (ages <= high)),
-        influence=padded[..., None] * (at_ages @ projection) / fitted,
+        influence=padded[..., None] * (model.at @ projection) / found.fitted,
     )
+
+
+def _leverage(design: Floats, found: Regression, unit: Codes) -> Floats:
+    """The share of each row's error that the fit absorbs, or of its unit's if that is more."""
+    own = np.einsum("ij,ji->i", design, found.projection)
+    if np.bincount(unit).max() == 1:
+        return own
+    members = indicators(unit)
+    mean_row = (design.T * found.weight) @ members / (found.weight @ members)
+    return np.maximum(own, members @ (mean_row * (found.projection @ members)).sum(axis=0))

@@ -1,4 +1,4 @@
-"""What is compared between two groups, and with what weight on each age."""
+"""What is compared between groups, and with what weight on each age."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ import numpy as np
 
 from ...data._stage_order import POOL
 from ._animals import Animals, Flags, Floats
-from ._curve import LEAST_SPREAD
 from ._means import Means
-from ._records import Kind
+from ._records import TOTAL, Kind
+from ._regression import LEAST_SPREAD
 from ._spread import Spread
 
 GROWING_OVER_POOL = "growing/primordial"
@@ -35,7 +35,7 @@ class Quantities:
         mean, padded, animals: As in `Means`.
         unit: The variance from counting one animal, over its mean.
         spread: The squared coefficient of variation beyond that, pooled over the groups.
-        level: Each sum's course with age, in both groups together. It has no axis of groups.
+        level: Each sum's course with age, in all groups together. It has no axis of groups.
         precision: Of the log ratio between the groups, by quantity and age; 0 if not counted.
     """
 
@@ -50,12 +50,14 @@ class Quantities:
     precision: Floats
 
 
-def ask(pair: Animals, means: Means, spread: Spread) -> tuple[list[Question], Quantities, Floats]:
+def ask(
+    animals: Animals, means: Means, spread: Spread
+) -> tuple[list[Question], Quantities, Floats]:
     """The comparisons, each one's quantity, and its weights on the ages.
 
     Ages of negative weight go to the denominator, so that a trend is a ratio of ratios.
     """
-    named, stages, power = _sums(pair, means)
+    named, stages, power = _sums(animals, means)
     quantities = _quantities(stages, power, means, spread)
     rows: list[tuple[Question, int, Floats]] = []
     for index, (question, precision) in enumerate(zip(named, quantities.precision, strict=True)):
@@ -81,35 +83,46 @@ def ask(pair: Animals, means: Means, spread: Spread) -> tuple[list[Question], Qu
     return [row[0] for row in rows], chosen, np.array([row[2] for row in rows])
 
 
-def _sums(pair: Animals, means: Means) -> tuple[list[Question], Floats, Floats]:
+def _sums(animals: Animals, means: Means) -> tuple[list[Question], Floats, Floats]:
     """Each quantity's name, the stages in its numerator and denominator, and their powers."""
-    each = dict(zip(pair.stages, np.eye(len(pair.stages)), strict=True))
-    distinct = _distinct(pair.follicles)
+    each = dict(zip(animals.stages, np.eye(len(animals.stages)), strict=True))
+    distinct = _distinct(animals.follicles)
     pool = [stage for stage in distinct if stage in (POOL, "quiescent")]
     growing = [s for s in distinct if not {POOL, "quiescent", "total"} & set(s.split("+"))]
 
     def among(stages: list[str]) -> Flags:
-        return np.isin(pair.stages, stages)
+        return np.isin(animals.stages, stages)
 
     sums: list[tuple[Question, Floats, Floats | None]] = []
-    for stage in pair.stages:
-        sums.append((Question("stage", stage), each[stage], None))
-        if pool and growing and stage == pair.follicles[-1]:
-            sums.append((Question("stage", GROWING_OVER_POOL), 1.0 * among(growing), each[pool[0]]))
+    sums += [(Question("stage", stage), each[stage], None) for stage in animals.follicles]
+    if parts := parts_of_total(animals):
+        sums.append((Question("stage", TOTAL), 1.0 * among(parts), None))
+    if pool and growing:
+        sums.append((Question("stage", GROWING_OVER_POOL), 1.0 * among(growing), each[pool[0]]))
+    others = animals.stages[len(animals.follicles) :]
+    sums += [(Question("stage", stage), each[stage], None) for stage in others]
 
     # Large counts weigh equally, however large, and small ones by the follicles counted.
     typical = means.mean.sum(axis=(1, 2)) / np.maximum((means.animals > 0).sum(axis=(1, 2)), 1)
     balanced = among(distinct) * means.animals.min(axis=1).any(axis=1)
-    balanced = balanced / (means.unit + 0.03 * typical)
+    balanced = balanced / (means.unit + 0.03 * typical) * (animals.quantity != "share")
     if np.count_nonzero(balanced) > 1:
         sums.append((Question("all_stages", None), balanced, None))
-    if pair.linked.mean() > 0.5:
-        for stage in pair.stages:
-            if (rest := balanced * (1 - each[stage])).any():
+    if animals.linked.mean() > 0.5:
+        for stage in animals.stages:
+            rest = balanced * (1 - each[stage])
+            if rest.any() and stage not in animals.measurements:
                 sums.append((Question("share", stage), each[stage], rest))
     stages = np.array([[top, top if bottom is None else bottom] for _, top, bottom in sums])
     power = np.array([[1.0, 0.0 if bottom is None else -1.0] for *_, bottom in sums])
     return [question for question, *_ in sums], stages, power
+
+
+def parts_of_total(animals: Animals) -> list[str]:
+    """The stages that add up to all follicles; none if there is no sum to add to the table's."""
+    parts = _distinct(animals.follicles)
+    wanted = len(parts) > 1 and TOTAL not in animals.stages and animals.quantity != "share"
+    return parts if wanted else []
 
 
 def _distinct(stages: tuple[str, ...]) -> list[str]:
@@ -153,7 +166,7 @@ def _quantities(stages: Floats, power: Floats, means: Means, spread: Spread) -> 
     variance = (used * poisson).sum(axis=1)
     variance += extra(np.einsum("qp,qpgas->qgas", power, share), spread.own)
     precision = counted / (variance / animals.min(axis=1)).sum(axis=1)
-    # An age with no follicles in either group says nothing, unless all ages are like that.
+    # An age with no follicles in any group says nothing, unless all ages are like that.
     precision *= np.where(mean.sum(axis=2).all(axis=1), 1.0, 1e-12)
     return Quantities(stages, power, mean, padded, animals, unit, pooled, level, precision)
 

@@ -16,6 +16,7 @@ TOTAL = "total"
 
 Reason = Literal["one_group", "no_shared_stage", "age_confounded", "no_replicates", "confounded"]
 Kind = Literal["stage", "all_stages", "share", "trend", "bend", "factor", "interaction", "dose"]
+Adjustment = Literal["matched", "smooth", "linear"]
 Shape = Literal["rises", "falls", "peaks", "dips"]
 
 
@@ -288,7 +289,7 @@ class GroupComparison(Tabular):
     strongest: Difference | None = None
     age_p_value: float | None = None
     trends: tuple[Trend, ...] = ()
-    age_adjustment: Literal["matched", "smooth", "linear"] | None = None
+    age_adjustment: Adjustment | None = None
     untested: tuple[tuple[str, Reason], ...] = ()
     smallest_rank_p: float | None = None
     design: DesignSummary | None = None

@@ -6,13 +6,14 @@ import dataclasses
 
 import numpy as np
 
-from ._animals import Animals, Flags, Floats
-from ._curve import LEAST_SPREAD
+from ._animals import Flags, Floats
+from ._layout import Layout
 from ._means import Means
+from ._regression import LEAST_SPREAD
 
 # At one age, its own residuals and the spread over all ages weigh equally at this many degrees of
 # freedom. Three animals alone give useless intervals; many can show a spread of their own.
-_POOLING_DF = 8.0
+POOLING_DF = 8.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Spread:
     """The covariance of an animal's relative errors, beyond that of counting, over all ages.
 
     Attributes:
-        pooled: By stage and stage, for both groups together.
+        pooled: By stage and stage, for all groups together.
         own: The same for each group; the pooled value where a group gives none.
         df: By group and stage; 0 where a group gives none.
     """
@@ -38,7 +39,7 @@ class Variances:
         total: The estimated variance.
         poisson: What counting alone would give.
         df: The degrees of freedom of `total`.
-        most_df: Those of both groups together; 0 if the variance cannot be estimated.
+        most_df: Those of all groups together; 0 if the variance cannot be estimated.
         correlation: Between the sums, shrunk towards 0 where few animals show it.
     """
 
@@ -49,7 +50,7 @@ class Variances:
     correlation: Floats
 
 
-def estimate_spread(means: Means, second: Flags) -> Spread:
+def estimate_spread(means: Means, members: Flags) -> Spread:
     """Weighted moments of the residuals.
 
     Covariances come from the differences between stages in the animals that have both. The
@@ -76,7 +77,6 @@ def estimate_spread(means: Means, second: Flags) -> Spread:
         between = (variance[:, None] + variance - moments) / 2 * df.any(axis=-1)
         return np.where(apart[..., 0], between, variance)
 
-    members = np.array([~second, second])
     own = np.array([covariance(average(weight * member, pooled)) for member in members])
     # Residuals of 0 about a mean of 0 say nothing of the spread, but they are still replicates.
     weight = (
@@ -87,21 +87,21 @@ def estimate_spread(means: Means, second: Flags) -> Spread:
 
 
 def variances(
-    weights: Floats, at_one_age: Flags, pair: Animals, second: Flags, means: Means, spread: Spread
+    weights: Floats, at_one_age: Flags, layout: Layout, means: Means, spread: Spread
 ) -> Variances:
     """The variances of sums of counts, whose `weights` are by stage, sum and animal.
 
-    It is the sandwich estimate with the animal as the unit, corrected for leverage, and with
+    It is the sandwich estimate over the layout's units, corrected for leverage, and with
     Satterthwaite's degrees of freedom. The spread over all ages stands in for an animal that has no
-    residual, and in part for the few animals of one age.
+    residual, and in part for the few animals of one age, unless the other ages have the same ones.
     """
-    weights = weights / np.sqrt(pair.n)
-    squared, members = weights**2, np.array([~second, second], float).T
+    weights = weights / np.sqrt(layout.animals.n)
+    squared, members = weights**2, layout.members.T.astype(float)
     unit, expected = means.unit[:, None], means.expected
     poisson = np.einsum("smi,si->mi", squared, unit * expected)
     scaled = weights * expected[:, None]
     extra = np.zeros_like(poisson)
-    for member, covariance in zip((~second, second), spread.own, strict=True):
+    for member, covariance in zip(layout.members, spread.own, strict=True):
         part = scaled[..., member]
         extra[:, member] = (np.tensordot(covariance, part, 1) * part).sum(axis=0)
     modelled = poisson + np.maximum(extra, 0)
@@ -119,28 +119,31 @@ def variances(
         np.einsum("smi,si->mi", by_stage, _noise_df(means.df)), by_stage.sum(axis=0)
     )
     whole = modelled @ members
-    noise = _divide(modelled**2 * has_residual, animal_df)
+    noise = _divide(modelled * layout.by_unit(modelled)[:, layout.unit] * has_residual, animal_df)
     residual_df = _divide(((modelled * has_residual) @ members) ** 2, noise @ members)
-    trust = np.where(at_one_age[:, None], residual_df / (residual_df + _POOLING_DF), 1.0)
+    borrows = at_one_age[:, None] & (not layout.repeated)
+    trust = np.where(borrows, residual_df / (residual_df + POOLING_DF), 1.0)
     trust = trust @ members.T * has_residual
-    total = (trust * observed + (1 - trust) * modelled) @ members
+    of_units = layout.by_unit(errors)
+    products = errors * (of_units[:, layout.unit] - errors)
+    total = np.maximum((trust * observed + (1 - trust) * modelled + products) @ members, 0)
 
     # Stages that may come from the same animals, unlabelled, are given the worst correlation.
     unlinked = (trust * (weights * residual[:, None]) ** 2 + (1 - trust) * modelled) * (squared > 0)
-    unlinked = unlinked @ (members * ~pair.linked[:, None])
+    unlinked = unlinked @ (members * ~layout.animals.linked[:, None])
     total += np.sqrt(unlinked).sum(axis=0) ** 2 - unlinked.sum(axis=0)
 
     stage_share = _divide(by_stage.sum(axis=-1), by_stage.sum(axis=(0, 2))).T
-    both_df = spread.df.sum(axis=0)
-    spread_df = np.where(spread.df > 0, spread.df, both_df)
+    all_df = spread.df.sum(axis=0)
+    spread_df = np.where(spread.df > 0, spread.df, all_df)
     uncertainty = (trust**2 * noise) @ members + (
         whole**2 - ((trust * modelled) @ members) ** 2
     ) * (stage_share @ _divide(np.ones(1), spread_df).T)
-    known = stage_share @ (both_df == 0) == 0
+    known = stage_share @ (all_df == 0) == 0
     most_df = known * (stage_share @ means.df.sum(axis=1))
 
     shown = residual_df.sum(axis=1)
-    errors = _divide(errors, np.sqrt(observed.sum(axis=1, keepdims=True)))
+    errors = _divide(of_units, np.sqrt(np.abs((observed + products).sum(axis=1, keepdims=True))))
     errors *= np.sqrt(shown / (shown + 1))[:, None]
     return Variances(
         total, poisson @ members, _divide(whole**2, uncertainty), most_df, errors @ errors.T
