@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Codes = NDArray[np.intp]
 
 MOUSE = {"primordial": 2000.0, "primary": 300.0, "secondary": 110.0, "antral": 30.0}
@@ -80,7 +80,7 @@ class Study:
         return float(p[0] if stages == 1 else min(2 * p[0], 2 * stages * p[1:].min()))
 
 
-def _factors(rng: Generator, sd: ArrayLike, shape: Any, skewed: bool = False) -> Floats:
+def _factors(rng: Generator, sd: Floats | float, shape: Any, skewed: bool = False) -> Floats:
     """Of mean 1: lognormal, or a gamma of the same variance, whose logarithm has a long tail."""
     if skewed:
         return rng.gamma(1 / np.expm1(np.square(sd)), np.expm1(np.square(sd)), shape)
@@ -88,7 +88,7 @@ def _factors(rng: Generator, sd: ArrayLike, shape: Any, skewed: bool = False) ->
 
 
 def _counted(
-    rng: Generator, means: dict[str, float], size: Floats, animal_sd: ArrayLike = ANIMAL_SD
+    rng: Generator, means: dict[str, float], size: Floats, animal_sd: Floats | float = ANIMAL_SD
 ) -> tuple[tuple[str, ...], Floats]:
     mean = np.outer(size * _factors(rng, animal_sd, len(size)), [*means.values()])
     return tuple(means), rng.poisson(mean * _factors(rng, COUNT_SD, mean.shape)).astype(float)

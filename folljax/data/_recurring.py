@@ -21,8 +21,8 @@ _OVARIES = 2
 
 def codes(*columns: NDArray[np.generic]) -> Codes:
     """A number from 0 for each distinct row of the columns, in sorted order."""
-    found = np.zeros(len(columns[0]), np.intp)
-    for column in columns:
+    found = np.unique(columns[0], return_inverse=True)[1]
+    for column in columns[1:]:
         levels, own = np.unique(column, return_inverse=True)
         found = np.unique(found * len(levels) + own, return_inverse=True)[1]
     return found

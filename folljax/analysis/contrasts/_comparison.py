@@ -15,11 +15,12 @@ from ._layout import Layout, indicators, lay_out
 from ._means import estimate_means
 from ._questions import Question, ask
 from ._records import Adjustment, Reason
-from ._spread import POOLING_DF, estimate_spread, variances
+from ._spread import estimate_spread, variances
 
 # A floor for variances, as a share of Poisson's, for animals that agree exactly.
 _LEAST_VARIANCE = 0.01
 _NORMAL_DF = 1e7
+_BORROWED_DF = 4.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,7 +99,7 @@ def compare(animals: Animals, powers: Mapping[str, float], ambiguous: bool) -> C
     poisson_scale = variance.poisson / by_group(poisson)
 
     equal = by_group(1 / (padded.mean(axis=-1, keepdims=True) * exposure) + extra)
-    scale, df = _scales_and_df(scale, equal, np.maximum(variance.df, 0.1), layout.clustered)
+    scale, df = _scales_and_df(scale, equal, np.maximum(variance.df, 0.1), layout)
     df = np.maximum(np.minimum(df, variance.most_df), 0.5)
 
     def flat(values: Floats) -> Floats:
@@ -136,7 +137,7 @@ def _adjustment(layout: Layout, smooth: bool) -> Adjustment | None:
 
 
 def _scales_and_df(
-    scale: Floats, equal: Floats, group_df: Floats, clustered: bool
+    scale: Floats, equal: Floats, group_df: Floats, layout: Layout
 ) -> tuple[Floats, Floats]:
     """Each group's factor on its modelled variance, and the degrees of freedom of their sum.
 
@@ -147,15 +148,15 @@ def _scales_and_df(
     def satterthwaite(parts: Floats) -> Floats:
         return parts.sum(axis=1) ** 2 / (parts**2 / group_df).sum(axis=1)
 
-    if not clustered:
-        # Welch's are too many if a small group agrees by chance; those for equal spreads cap them.
-        return scale, np.minimum(satterthwaite(equal), satterthwaite(equal * scale))
-    # A few litters cannot show a spread of their own, so each group's leans on that of all.
-    trust = group_df / (group_df + POOLING_DF)
+    # Two plain groups get Welch's test. Other designs spend their few degrees of freedom on
+    # litters, blocks or further groups, so there each group's spread leans on that of all.
+    plain = len(layout.weights) == 2 and not (layout.clustered or layout.strata)
+    trust = group_df / (group_df + (0.0 if plain else _BORROWED_DF))
     share = group_df / group_df.sum(axis=1, keepdims=True)
-    common = (share * scale).sum(axis=1, keepdims=True)
+    scale = trust * scale + (1 - trust) * (share * scale).sum(axis=1, keepdims=True)
     parts = equal * trust + share * (equal * (1 - trust)).sum(axis=1, keepdims=True)
-    return trust * scale + (1 - trust) * common, satterthwaite(parts)
+    # Welch's are too many if a small group agrees by chance; those for equal spreads cap them.
+    return scale, np.minimum(satterthwaite(parts), satterthwaite(parts * scale))
 
 
 def _smallest_rank_p(layout: Layout, smooth: bool) -> float:

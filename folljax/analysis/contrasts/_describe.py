@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import dataclasses
 
 import numpy as np
 from scipy import special
@@ -19,7 +19,8 @@ _LEAST_FACTOR = 2.0
 _LEAST_POISSON_Z = 4.0
 
 
-class Suspect(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Suspect:
     """A column of `Animals` that lies far out, with the facts of an `Outlier`."""
 
     column: int

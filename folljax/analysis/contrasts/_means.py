@@ -20,7 +20,8 @@ _NO_UNIT = 1e-6
 _CURVE_QUANTILES = np.linspace(0.1, 0.9, 5)
 
 
-class _Rows(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class _Rows:
     """The rows of a layout in which one stage was counted."""
 
     count: Floats
@@ -139,8 +140,15 @@ def _stage(
     """One stage's part of `Means`."""
     own = layout.animals
     seen = ~np.isnan(own.count[index])
-    columns = (own.count[index], own.exposure[index], own.n, own.age, layout.member, layout.unit)
-    rows = _Rows(*(column[seen] for column in (*columns, terms)))
+    rows = _Rows(
+        count=own.count[index, seen],
+        exposure=own.exposure[index, seen],
+        n=own.n[seen],
+        age=own.age[seen],
+        member=layout.member[seen],
+        unit=layout.unit[seen],
+        terms=terms[seen],
+    )
     count, n, sd = rows.count, rows.n, own.sd[seen]
     within_df = np.where(np.isnan(sd), 0.0, n - 1)
     cells = len({*zip(rows.age.tolist(), rows.member.tolist(), strict=True)})

@@ -48,7 +48,7 @@ def plan(counts: Counts, design: Design, reference: str | None, compare: Sequenc
     """Each group against the reference, the pairs in `compare`, and what the factors ask."""
     levels, dose = _levels(counts, design), design.summary.dose
     typed, groups = list(dict.fromkeys(counts.group.tolist())), list(counts.groups)
-    if dose in design.factors and levels:
+    if dose and levels:
         typed.sort(key=lambda group: levels[group][dose])
         groups.sort(key=lambda group: levels[group][dose])
     if reference is None:

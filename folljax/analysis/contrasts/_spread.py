@@ -13,7 +13,7 @@ from ._regression import LEAST_SPREAD
 
 # At one age, its own residuals and the spread over all ages weigh equally at this many degrees of
 # freedom. Three animals alone give useless intervals; many can show a spread of their own.
-POOLING_DF = 8.0
+_POOLING_DF = 8.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -93,7 +93,7 @@ def variances(
 
     It is the sandwich estimate over the layout's units, corrected for leverage, and with
     Satterthwaite's degrees of freedom. The spread over all ages stands in for an animal that has no
-    residual, and in part for the few animals of one age, unless the other ages have the same ones.
+    residual. It does so in part for the few animals of one age or block, unless units are repeated.
     """
     weights = weights / np.sqrt(layout.animals.n)
     squared, members = weights**2, layout.members.T.astype(float)
@@ -121,8 +121,8 @@ def variances(
     whole = modelled @ members
     noise = _divide(modelled * layout.by_unit(modelled)[:, layout.unit] * has_residual, animal_df)
     residual_df = _divide(((modelled * has_residual) @ members) ** 2, noise @ members)
-    borrows = at_one_age[:, None] & (not layout.repeated)
-    trust = np.where(borrows, residual_df / (residual_df + POOLING_DF), 1.0)
+    borrows = (at_one_age[:, None] | bool(layout.strata)) & (not layout.repeated)
+    trust = np.where(borrows, residual_df / (residual_df + _POOLING_DF), 1.0)
     trust = trust @ members.T * has_residual
     of_units = layout.by_unit(errors)
     products = errors * (of_units[:, layout.unit] - errors)

@@ -36,11 +36,12 @@ Shares = Mapping[str, float]
 _LISTED: dict[Topic, Shares] = {
     "pair": {"stage": 0.75, "at one age": 0.25},
     "factor": {TOTAL: 0.5, "stage": 0.5},
-    "interaction": {TOTAL: 0.5, "stage": 0.5},
+    "interaction": {TOTAL: 0.6, "stage": 0.4},
     "dose": {"all_stages": 0.45, TOTAL: 0.2, "stage": 0.35},
 }
 _TRENDS = {"trend": 0.7, "bend": 0.3}
-_OVERALL: dict[Topic, Shares] = _LISTED | {
+_OVERALL: dict[Topic, Shares] = {
+    **_LISTED,
     "pair": {
         "all_stages": 0.4,
         "stage": 0.3,
@@ -48,10 +49,10 @@ _OVERALL: dict[Topic, Shares] = _LISTED | {
         "trend": 0.08,
         "bend": 0.02,
         "at one age": 0.03,
-    }
+    },
 }
 # Likewise for the overall test among topics. Within a topic, comparisons have equal shares.
-_TOPICS: dict[Topic, float] = {"pair": 1.0, "factor": 0.6, "interaction": 0.4, "dose": 2.0}
+_TOPICS: dict[Topic, float] = {"pair": 1.0, "factor": 0.5, "interaction": 0.7, "dose": 2.0}
 _SHAPES: dict[tuple[str, bool], Shape] = {
     ("trend", True): "rises",
     ("trend", False): "falls",
@@ -85,7 +86,9 @@ class _Estimate(NamedTuple):
 
 def judge(animals: Animals, plan: Plan, ambiguous: bool) -> GroupComparison:
     """Make the planned comparisons, and test them together."""
-    results = [(x, compare(animals, x.powers, ambiguous)) for x in plan.comparisons]
+    results: list[tuple[Planned, Comparison | Reason]] = [
+        (x, compare(animals, x.powers, ambiguous)) for x in plan.comparisons
+    ]
     made = [(x, result) for x, result in results if isinstance(result, Comparison)]
     # A pair that is also asked for the other way round is still one test.
     distinct = {(x.topic, x.factors, frozenset(x.powers)) for x, c in made if not c.obstacle}
