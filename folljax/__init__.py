@@ -12,6 +12,8 @@ import sys as _sys
 
 import lazy_loader as _lazy_loader
 
+from .runtime import _source as _source
+
 if "jax" in _sys.modules:
     _sys.modules["jax"].config.update("jax_enable_x64", True)
 else:

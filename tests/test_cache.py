@@ -1,8 +1,10 @@
 """Programs that outlive their process."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import equinox as eqx
 import jax
@@ -11,8 +13,9 @@ import pytest
 
 import folljax as fj
 from folljax.inference.problem._simulator import Simulator
-from folljax.runtime import _cache
+from folljax.runtime import _cache, _programs
 from folljax.runtime._programs import Program
+from folljax.solvers._lanes import Loop, in_lanes
 
 COUNTING = """if True:
     import sys, jax.monitoring
@@ -21,6 +24,23 @@ COUNTING = """if True:
     listen = lambda event, seconds, **_: seen.extend([event] * ("/compile/" in event))
     jax.monitoring.register_event_duration_secs_listener(listen)
     print(main(sys.argv[1:]), len(seen))
+"""
+EDITING = """if True:
+    import pathlib, re, sys
+    import folljax as fj
+
+    def edit(when):
+        file = pathlib.Path("folljax/probe.py")
+        if when in sys.argv:
+            file.write_text(re.sub("[0-9]", sys.argv[2], file.read_text()))
+
+    edit("before")
+    from folljax.probe import scaled
+    edit("after")
+    import numpy as np
+    from folljax.runtime._programs import Program
+    fj.cache()
+    print(Program(scaled, "a test").map("a", [(np.ones(1),)])[0][0][0])
 """
 
 
@@ -71,9 +91,77 @@ def test_an_entry_is_keyed_by_all_that_affects_it(folder, monkeypatch):
     run("b", traces), run("a", traces, [1.0, 2.0, 3.0]), run("a", traces, np.float32([1, 2]))
     with jax.default_matmul_precision("highest"):
         run("a", traces)
-    monkeypatch.setattr(_cache, "_environment", lambda: "other source, library or processor")
-    run("a", traces)
-    assert len(traces) == 6
+    assert len(traces) == 5
+    for change in (
+        lambda: monkeypatch.setattr(eqx, "__version__", "0.0"),
+        lambda: monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false"),
+    ):
+        traces.clear(), change(), _cache._environment.cache_clear()
+        run("a", traces), run("a", traces)
+        assert len(traces) == 1
+    _cache._environment.cache_clear()
+
+
+@pytest.mark.slow
+def test_a_process_is_answered_by_the_source_that_it_imported(tmp_path):
+    package = tmp_path / "folljax"
+    shutil.copytree(Path(fj.__file__).parent, package)
+    (package / "probe.py").write_text("def scaled(_, x):\n    return (2 * x,)\n")
+
+    def process(*words):
+        environment = os.environ | {"FOLLJAX_CACHE": "cache", "PYTHONPATH": str(tmp_path)}
+        command = [sys.executable, "-B", "-c", EDITING, *words]
+        return float(subprocess.check_output(command, cwd=tmp_path, env=environment))
+
+    # The first stores its program, which must not answer for the edit that the second imports.
+    # The third runs code that is no longer on disk, which must not answer for the fourth.
+    assert process() == 2
+    assert len([*tmp_path.glob("cache/*.program")]) == 1
+    assert [process("before", "3"), process("after", "4"), process()] == [3, 3, 4]
+    assert len([*tmp_path.glob("cache/*.program")]) == 2
+
+
+def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
+    traces, others = [], [folder / "notes.txt", folder / "jax" / "old-cache"]
+    run("a", traces), run("b", traces)
+    size = max(path.stat().st_size for path in folder.glob("*.program"))
+    for path in others:
+        path.write_bytes(bytes(size))
+    for path in [*others, *folder.glob("*.program")]:
+        os.utime(path, (1000, 1000))
+    monkeypatch.setattr(_cache, "_MOST_BYTES", 2.5 * size)
+    for static in "acacb":
+        run(static, traces)
+    assert traces == ["a", "b", "c", "b"]
+    assert [path.exists() for path in others] == [True, False]
+
+
+@pytest.mark.parametrize("name", ["serialize_executable", "compilation_cache", "xla_metadata"])
+def test_a_jax_without_an_unstable_name_costs_only_time(tmp_path, monkeypatch, name):
+    def doubled(_, x):
+        return in_lanes(Loop(lambda xs: [2 * xs[0]], ((2,),)), [x])
+
+    monkeypatch.setitem(sys.modules, f"jax.experimental.{name}", None)
+    monkeypatch.delattr("jax._src.config")
+    monkeypatch.setitem(sys.modules, "jax._src.config", None)
+    monkeypatch.setattr(_programs, "_OPTIONS", {"xla_cpu_withdrawn_option": True})
+    try:
+        fj.cache(tmp_path / "cache")
+        for _ in range(2):
+            ((values,),) = Program(doubled, "a test").map("a", [(np.array([1.0, 2.0]),)])
+            assert values.tolist() == [2, 4]
+    finally:
+        monkeypatch.undo()
+        fj.cache("")
+
+
+def test_the_threads_of_a_program_keep_float64_as_their_caller_has_it(monkeypatch):
+    monkeypatch.setattr(_programs, "cores", lambda: 2)
+    program = Program(lambda _, x: (x + 1,), "a test")
+    for float64 in (False, True):
+        with jax.enable_x64(float64):
+            outputs = program.map("a", [(np.array([1e-10]),)] * 4)
+        assert [float(x[0][0]) for x in outputs] == [1 + 1e-10 * float64] * 4
 
 
 def test_models_that_print_alike_have_their_own_entries(folder):

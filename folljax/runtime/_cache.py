@@ -7,31 +7,36 @@ other programs go to JAX's own cache, in a folder inside ours.
 import contextlib
 import functools
 import hashlib
-import importlib.metadata
+import importlib
 import io
 import os
 import pickle
 import platform
 import re
 import stat
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from .._atomic import PathLike, write_file
+from . import _source
 
 _PACKAGES = ("jax", "jaxlib", "equinox", "diffrax", "numpy")
 _TRUSTED = ("folljax", "builtins", "equinox", "numpy")
 _DIGEST = hashlib.sha256().digest_size
+_MOST_BYTES = 500 * 2**20
+_LEAST_SECONDS = "jax_persistent_cache_min_compile_time_secs"
 _folder: Path | None = None
+_compiling, _compiling_lock = 0, threading.Lock()
 
 
 def cache(folder: PathLike | None = None) -> Path | None:
     """Keep compiled programs on disk, so that later runs start without compiling.
 
     The command line always does this. In Python, call it once before fitting. It also turns on
-    JAX's own compilation cache.
+    JAX's own compilation cache. Past 500 MB, the programs that were used longest ago are deleted.
 
     Args:
         folder: By default the one named by FOLLJAX_CACHE, or else the user's cache folder. An empty
@@ -50,18 +55,38 @@ def cache(folder: PathLike | None = None) -> Path | None:
     """
     import jax
     import platformdirs
-    from jax.experimental.compilation_cache import compilation_cache
 
     global _folder
     if folder is None:
         folder = os.environ.get("FOLLJAX_CACHE", platformdirs.user_cache_dir("folljax"))
     before, _folder = _folder, _private(folder) if os.fspath(folder) else None
     if _folder != before:
-        compilation_cache.reset_cache()
+        with contextlib.suppress(ImportError, AttributeError):
+            from jax.experimental.compilation_cache import compilation_cache
+
+            compilation_cache.reset_cache()
         jax.config.update("jax_compilation_cache_dir", _folder and str(_folder / "jax"))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        jax.config.update(_LEAST_SECONDS, 0)
         jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
+    if _folder is not None:
+        _prune(_folder)
     return _folder
+
+
+def _prune(folder: Path) -> None:
+    """Delete entries beyond the limit, and none of the other files that the folder may hold."""
+    entries = []
+    for path in [*folder.glob("*.program"), *folder.glob("jax/*-cache")]:
+        # Another process may be pruning too.
+        with contextlib.suppress(OSError):
+            status = path.stat()
+            entries.append((max(status.st_atime, status.st_mtime), status.st_size, path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > _MOST_BYTES:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def _private(name: PathLike) -> Path | None:
@@ -91,16 +116,16 @@ def _is_shared(path: Path, writers: int = stat.S_IWGRP | stat.S_IWOTH) -> bool:
 
 
 def entry(function: Callable[..., Any], key: Any) -> Path | None:
-    """Where a program belongs. One that holds a user's code has no place, as that may change."""
+    """Where a program belongs. It has no place if it holds a user's code, or ours was edited."""
     import jax
 
-    if _folder is None:
+    if _folder is None or (source := _source.digest()) is None:
         return None
     settings = {k: v for k, v in jax.config.values.items() if "cache" not in k and "log" not in k}
     devices = [(d.device_kind, d.client.platform_version) for d in jax.local_devices()]
-    stream = io.BytesIO()
+    stream, context = io.BytesIO(), (source, _environment(), devices, repr(settings))
     try:
-        _KeyPickler(stream).dump((function.__name__, key, _environment(), devices, repr(settings)))
+        _KeyPickler(stream).dump((function.__name__, key, context))
     except (pickle.PicklingError, TypeError, AttributeError):
         return None
     return _folder / f"{hashlib.sha256(stream.getvalue()).hexdigest()}.program"
@@ -108,34 +133,54 @@ def entry(function: Callable[..., Any], key: Any) -> Path | None:
 
 def load(path: Path) -> Any:
     """The executable, or None if the file is absent, cut short or otherwise unusable."""
-    from jax.experimental.serialize_executable import deserialize_and_load
-
     try:
+        from jax.experimental.serialize_executable import deserialize_and_load
+
         content = path.read_bytes()
         if hashlib.sha256(content[_DIGEST:]).digest() != content[:_DIGEST]:
             return None
+        with contextlib.suppress(OSError):
+            os.utime(path)
         return deserialize_and_load(*pickle.loads(content[_DIGEST:]), execution_devices=_device())
     except Exception:
         return None
 
 
 def store(path: Path, executable: Any) -> None:
-    from jax.experimental.serialize_executable import serialize
-
+    # Tracing may have imported a module that was edited after `entry` was asked.
+    if _source.digest() is None:
+        return
     # The cache only saves time, so a full disk or an executable that will not be saved is no fault.
     with contextlib.suppress(Exception):
+        from jax.experimental.serialize_executable import serialize
+
         # A call into a library, such as LAPACK, works only once lowering has loaded that library.
         # JAX's own special functions, such as "cpu_lgamma_ffi", are there from its import.
         if not re.search('custom_call_target="(?!cpu_)', executable.as_text()):
             content = pickle.dumps(serialize(executable))
             write_file(path, hashlib.sha256(content).digest() + content, overwrite=True)
+    _prune(path.parent)
 
 
-def not_in_jax_cache() -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def not_in_jax_cache() -> Iterator[None]:
     """An executable that comes out of JAX's cache lacks its machine code when it is saved again."""
-    from jax._src import config
+    _count_compiling(1)
+    try:
+        yield
+    finally:
+        _count_compiling(-1)
 
-    return config.persistent_cache_min_compile_time_secs(float("inf"))
+
+def _count_compiling(change: int) -> None:
+    """JAX's public setting holds for all threads, so the last one to finish puts it back."""
+    import jax
+
+    global _compiling
+    with _compiling_lock:
+        _compiling += change
+        if _folder is not None:
+            jax.config.update(_LEAST_SECONDS, float("inf") if _compiling else 0)
 
 
 def _device() -> list[Any]:
@@ -161,13 +206,10 @@ class _KeyPickler(pickle.Pickler):
 
 @functools.cache
 def _environment() -> tuple[str, ...]:
-    """Our source, the libraries, the compiler's flags and the processor's instructions."""
-    source = hashlib.sha256()
-    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source.update(file.read_bytes())
+    """The libraries that were imported, the compiler's flags and the processor's instructions."""
     features = platform.node()
     with contextlib.suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         features = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = map(importlib.metadata.version, _PACKAGES)
+    versions = [importlib.import_module(name).__version__ for name in _PACKAGES]
     machine = (platform.machine(), platform.python_version(), os.environ.get("XLA_FLAGS", ""))
-    return source.hexdigest(), features, *versions, *machine
+    return features, *versions, *machine

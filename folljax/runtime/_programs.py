@@ -26,7 +26,26 @@ def standalone(
     function: Callable[..., Result], static: tuple[str, ...] = ()
 ) -> Callable[..., Result]:
     """`jax.jit` with compiler options, which JAX allows only on the outermost program."""
-    return jax.jit(function, static_argnames=static, compiler_options=_OPTIONS)
+
+    @functools.wraps(function)
+    def run(*args: Any, **kwargs: Any) -> Result:
+        return _with_options(function, static, lambda program: program(*args, **kwargs))
+
+    return run
+
+
+def _with_options(
+    function: Callable[..., Any], static: tuple[str, ...], use: Callable[[Any], Result]
+) -> Result:
+    """The options only save time, so an XLA that does not know one of them gets none."""
+    options = dict(_OPTIONS)
+    try:
+        return use(jax.jit(function, static_argnames=static, compiler_options=options))
+    except jax.errors.JaxRuntimeError as error:
+        if not any(name in str(error) for name in options):
+            raise
+    _OPTIONS.clear()
+    return use(jax.jit(function, static_argnames=static))
 
 
 class Program:
@@ -44,9 +63,12 @@ class Program:
     def map(self, static: Hashable, calls: Sequence[Sequence[Any]]) -> list[list[np.ndarray]]:
         """The outputs for each list of arrays, all of one shape, computed on all cores."""
         executable = self._executable(static, calls[0])
+        # A setting made in a `with` block holds only in the thread that made it.
+        float64 = jax.enable_x64.value
 
         def run(share: Sequence[Sequence[Any]]) -> list[list[np.ndarray]]:
-            return [[np.asarray(x) for x in executable(*arrays)] for arrays in share]
+            with jax.enable_x64(float64):
+                return [[np.asarray(x) for x in executable(*arrays)] for arrays in share]
 
         size = -(-len(calls) // cores())
         others = [_pool().submit(run, calls[i : i + size]) for i in range(size, len(calls), size)]
@@ -61,8 +83,8 @@ class Program:
                 found = entry and _cache.load(entry)
                 if not found:
                     with doing(f"compiling {self._subject}"), _cache.not_in_jax_cache():
-                        program = standalone(functools.partial(self._function, static))
-                        found = program.lower(*arrays).compile()  # pyright: ignore[reportFunctionMemberAccess]
+                        function = functools.partial(self._function, static)
+                        found = _with_options(function, (), lambda x: x.lower(*arrays).compile())
                     if entry:
                         _cache.store(entry, found)
                 self._executables[key] = found

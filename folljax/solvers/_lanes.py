@@ -19,7 +19,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive, subjaxprs
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
@@ -79,6 +78,10 @@ def _one_kernel(run: Callable[[Array], Array], packed: Array) -> Array:
     Later versions of XLA merge such loops by themselves; that of jax 0.10 has to be asked.
     """
     if jax.__version_info__ >= (0, 11):
+        return jax.jit(run)(packed)
+    try:
+        from jax.experimental.xla_metadata import set_xla_metadata
+    except ImportError:
         return jax.jit(run)(packed)
 
     # XLA spreads a kernel whose result is one large array over threads, and then cannot call it.
