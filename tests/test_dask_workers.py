@@ -9,6 +9,7 @@ import threading
 import time
 import warnings
 
+import equinox as eqx
 import numpy as np
 import pytest
 
@@ -76,6 +77,19 @@ def test_a_worker_in_float32_computes_in_float64_and_keeps_its_setting(first_swe
     client, result, _ = first_sweep
     np.testing.assert_allclose(result.quiescent[:, 0], 10 * np.exp(-RATES), rtol=1e-14)
     assert list(client.run(lambda: sys.modules["jax"].enable_x64.value).values()) == [False]
+
+
+@pytest.mark.slow
+def test_a_worker_in_float32_fits_a_model_with_a_users_law(first_sweep):
+    class Half(eqx.Module):
+        def __call__(self, z):
+            return 0.5 + 0 * z
+
+    ages = np.array([1.0, 2, 4])
+    counts = fj.Counts(age=ages, count=1000 * np.exp(-0.25 * ages), stage="primordial")
+    model = fj.Compartments(x0=500, f0=1, f=0, g=1, feedback=Half())
+    how = {"noise": "lognormal", "fixed": {"sigma": 0.1}, "starts": 16, "client": first_sweep[0]}
+    assert fj.fit(model, counts, ["x0", "f0"], **how).estimates["f0"] == pytest.approx(0.5, 1e-3)
 
 
 def test_a_worker_with_another_version_is_refused(first_sweep, monkeypatch):

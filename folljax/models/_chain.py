@@ -1,16 +1,17 @@
 """The rate law, written once for compartments, cells of the continuum and the jump process."""
 
 import dataclasses
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from ._code import Code
 from ._modules import call, in_ranges, not_negative
 from .by_age._terms import Term
+from .laws._law import usable_signal
 
 Vector = Float[Array, "n *batch"]
 Scalar = Float[Array, "*batch"]
@@ -41,6 +42,7 @@ class Chain(eqx.Module):
         by_age: What age adds to f, g and source. Such a chain has rates only once `at` or `after`
             has settled its age.
         start: With those, the age at which the chain takes effect.
+        code: What tells `jit` and a checkpoint that a user's laws or rates were edited.
     """
 
     f: Vector
@@ -54,6 +56,7 @@ class Chain(eqx.Module):
     source: Scalar | None = None
     by_age: tuple[Term, ...] = ()
     start: Scalar | None = None
+    code: Code = eqx.field(static=True, default=())
 
     @property
     def is_pool(self) -> Bool[Array, "n *batch"]:
@@ -83,14 +86,6 @@ class Chain(eqx.Module):
         """For one chain with rates by age, the shares of `span` that no step may pass over."""
         assert self.start is not None
         return jnp.concatenate([term.stops(self.start, span) for term in self.by_age])
-
-    def supplied(self, span: Scalar) -> Scalar:
-        """For one chain with a source, roughly what that adds over `span`."""
-        shares = jnp.array([0.0, 1.0])
-        if self.by_age:
-            shares = jnp.sort(jnp.append(shares, self.stops(span)))
-        rates: Any = jax.vmap(lambda share: self.after(share * span).source)(shares)
-        return span * jnp.trapezoid(jnp.nan_to_num(rates), shares)
 
     def sums(self, y: Vector) -> Sums:
         """The weighted sums through which the rates see the population."""
@@ -175,6 +170,7 @@ def feedback_factor(law: eqx.Module | None, signal: Vector, like: Scalar, atresi
     """What a law multiplies a rate by. The law's leaves end in the axes of `like`."""
     if law is None:
         return 1 + signal if atresia else 1 / (1 + signal)
+    signal = usable_signal(law, signal, jnp.shape(like))
     factor = not_negative(call(law, signal, jnp.shape(like)))
     return 1 / factor if atresia else factor
 

@@ -27,6 +27,7 @@ def part_text(part: eqx.Module) -> str:
 def _fields(module: Any) -> list[str]:
     values = {field.name: getattr(module, field.name) for field in dataclasses.fields(module)}
     values |= values.pop("changes", {})
+    values.pop("_code", None)
     if isinstance(grid := values.pop("_grid", None), Grid):
         values |= {"cells": grid.cells} if grid.uneven is None else {"edges": grid.edges}
     return [f"{name}={_text(value)}" for name, value in values.items() if value is not None]

@@ -23,6 +23,7 @@ from ._checks import (
     scalar,
     with_entry,
 )
+from ._code import Code, current_code, with_current_code
 from ._display import model_text
 from ._events import Event, Removal, new_value
 from ._modules import check_field
@@ -72,6 +73,7 @@ class Model(eqx.Module):
     atresia_feedback: eqx.Module | None
     events: tuple[Event, ...]
     t0: float = eqx.field(static=True)
+    _code: Code = eqx.field(static=True)
 
     _order: ClassVar[int] = 0
 
@@ -127,7 +129,7 @@ class Model(eqx.Module):
             object.__setattr__(model, "events", _events(changes.pop("events")))
         model = copy.copy(model.assign(changes))
         Model._settle_events(model)
-        return model
+        return with_current_code(model)
 
     @abc.abstractmethod
     def _convert(self, name: str, value: Any) -> Any:
@@ -165,6 +167,7 @@ class Model(eqx.Module):
             laws={LAWS[name]: getattr(self, name) for name in own_laws(self)},
             source=jnp.zeros(()) if isinstance(self.source, OfAge) else self.source,
             by_age=tuple(terms),
+            code=self._code,
         )
         return chain, link(self.x0, "x")
 
@@ -175,6 +178,7 @@ class Model(eqx.Module):
         object.__setattr__(self, "t0", _start(t0))
         object.__setattr__(self, "events", _events(events))
         self._settle_events()
+        object.__setattr__(self, "_code", current_code(self))
 
     def _stored(self, name: str, value: Any) -> Any:
         """Check the value of a keyword, and give it the form in which it is stored."""

@@ -7,7 +7,6 @@ argument of `jit` and every leaf can be fitted.
 import dataclasses
 import math
 import pickle
-import re
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
@@ -19,6 +18,7 @@ from jax.core import Tracer, eval_jaxpr
 from jaxtyping import Array, Bool, Float
 
 from ._checks import as_floats, is_traced
+from ._digest import digest
 
 Range = tuple[float, float]
 
@@ -178,11 +178,15 @@ def _number() -> jax.ShapeDtypeStruct:
 
 
 class _Program:
-    """A plain function as traced once, so that later changes to its variables have no effect."""
+    """A plain function as traced once, so that later changes to its variables have no effect.
+
+    Two that compute the same are equal, and so share their compiled programs.
+    """
 
     def __init__(self, function: Callable[[Any], Any], traced: list[Any] | None = None) -> None:
         closed = jax.make_jaxpr(lambda x: jnp.asarray(function(x), float))(_number())
         self.function, self.jaxpr = function, closed.jaxpr
+        self.digest = digest(closed)
         self.constants = [None if isinstance(c, Tracer) else np.asarray(c) for c in closed.consts]
         if traced is not None:
             traced += [c for c in closed.consts if isinstance(c, Tracer)]
@@ -197,16 +201,21 @@ class _Program:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A trace cannot be pickled, so the function is traced again on arrival.
-        if repr(_Program(self.function)) != repr(self):
+        if _Program(self.function) != self:
             raise pickle.PicklingError(
                 "a variable that a function in the model uses has changed since the model was "
                 "built, so it cannot be copied or sent; build the model again"
             )
         return _Program, (self.function,)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Program) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
     def __repr__(self) -> str:
-        constants = [np.asarray(constant).tolist() for constant in self.constants]
-        return re.sub(r" at 0x\w+", "", f"{self.jaxpr} with {constants}")
+        return f"<function {self.digest}>"
 
 
 class Plain(eqx.Module):

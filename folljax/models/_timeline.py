@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ._chain import Chain
+from ._code import check_code
 from ._events import Removal, Switch
 from ._model import Model
 from ._structure import readout
@@ -35,6 +36,7 @@ class Timeline(eqx.Module):
 
 def timeline(model: Model, feedbacks: Sequence[str]) -> Timeline:
     """Lay out `model`, keeping the weights named in `feedbacks`."""
+    check_code(model)
     chain, y0 = model.chain(feedbacks)
     chains, kept, switch_ages = [chain], [jnp.ones_like(y0)], []
     switched = model

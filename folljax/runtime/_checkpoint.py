@@ -10,17 +10,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from .. import __version__
 from .._atomic import DRAFT, PathLike, atomic_path, write_file
-from ..models._parameters import GROWING
-from ..models.continuum._coefficients import values_at
 from ..models.continuum._continuum import Continuum
-from ..models.continuum._pieces import SCAN, Pieces
 
 _FORMAT = 1
 
@@ -75,17 +71,14 @@ def _fingerprint(inputs: Any) -> str:
 
     def visit(tree: Any) -> None:
         if isinstance(tree, Continuum):
-            visit(_beyond_leaves(tree))
+            visit(tree.edges)
         elif hasattr(tree, "as_model"):
             visit(tree.as_model())
         leaves, structure = jax.tree.flatten(
             tree, is_leaf=lambda node: node is not tree and _holds_code(node)
         )
+        # The structure of a model or a chain holds the digests of its user's code.
         describe(structure)
-        for module in filter(_is_users, jax.tree.leaves(tree, is_leaf=_is_users)):
-            # A law or a rate by age can be edited under the same name.
-            code = type(module).__call__.__code__
-            describe((code.co_code, code.co_names, [*filter(np.isscalar, code.co_consts)]))
         for leaf in leaves:
             if _holds_code(leaf):
                 visit(leaf)
@@ -113,23 +106,9 @@ def _holds_code(node: Any) -> bool:
     return isinstance(node, Continuum) or hasattr(node, "as_model")
 
 
-def _is_users(node: Any) -> bool:
-    own = type(node).__module__.startswith(("folljax.", "equinox."))
-    return isinstance(node, eqx.Module) and callable(node) and not own
-
-
 def _contents(cell: Any) -> Any:
     try:
         return cell.cell_contents
     except ValueError:
         # The enclosing function never assigned this variable.
         return None
-
-
-def _beyond_leaves(model: Continuum) -> list[np.ndarray]:
-    """The edges, and the values of modules, whose code can be edited under the same name."""
-    coefficients = [getattr(model, name) for name in GROWING]
-    coefficients += [x for event in model.events for x in getattr(event, "changes", {}).values()]
-    modules = [x for x in coefficients if isinstance(x, eqx.Module) and not isinstance(x, Pieces)]
-    # In single precision, so that another machine's rounding does not make it another run.
-    return [model.edges, *(np.asarray(values_at(x, SCAN), np.float32) for x in modules)]

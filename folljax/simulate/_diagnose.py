@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._tabular import Display, Tabular, records_table, shown
 from ..models._chain import Chain, Scalar
 from ..models._checks import is_traced
+from ..models._code import with_current_code
 from ..models._model import Model
 from ..models._structure import active_weights
 from ..models._timeline import timeline
@@ -124,7 +125,7 @@ def diagnose_limit(model: Model, ts: Times) -> LimitDiagnosis:
     if is_traced((model, ts)):
         raise ValueError("diagnose_limit needs concrete values; call it outside jit, grad and vmap")
     times = np.unique(np.append(output_times(model, ts), model.t0))
-    line, path = _trajectory(model, times, active_weights(model))
+    line, path = _trajectory(with_current_code(model), times, active_weights(model))
     status = Status(int(path.status))
     if status in (Status.TRAPPED, Status.INVALID):
         return LimitDiagnosis(times[:0], times[:0], (), False, explain(status, path.reached))

@@ -14,7 +14,7 @@ _REASONS = {
     Status.INVALID: "a parameter or an output time is out of range",
     Status.STEP_LIMIT: "the step limit was reached; raise max_steps or loosen rtol and atol",
     Status.BREAKDOWN: "the state is no longer finite, or the step size has shrunk to nothing, as "
-    "happens where a rate by age or a law is negative",
+    "happens where a rate by age or a law is negative or not a number",
     Status.TRAPPED: "the limit does not exist, as a stage with f + g = 0 fills without end",
     Status.UNSETTLED: f"the limit does not apply, as the growing follicles do not settle; {_SEE}",
     Status.FOLD: f"the limit cannot go on, as the quasi-steady state it follows vanishes; {_SEE}",

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..models._checks import is_traced
+from ..models._code import with_current_code
 from ..models._model import Model
 from ..models._structure import active_weights, cell_edges, stage_names
 from ..models._timeline import timeline
@@ -150,7 +151,7 @@ def solution_of(
 
 
 def _checked_solve(model: Model, ts: Any, options: Options, limit: bool) -> Solution:
-    feedbacks = active_weights(model)
+    model, feedbacks = with_current_code(model), active_weights(model)
     solution, outcome = solution_of(model, ts, options, feedbacks, limit, is_ascending(ts))
     if not is_traced((solution.quiescent, solution.growing)) and np.asarray(outcome)[0]:
         raise SolveError(explain(*outcome))

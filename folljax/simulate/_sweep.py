@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float
 
 from .._tabular import Display, spread_out
 from ..models._checks import as_floats, is_traced, true_or_false
+from ..models._code import with_current_code
 from ..models._model import Model
 from ..models._structure import active_weights, cell_edges, stage_count, stage_names
 from ..runtime._chunks import map_chunks
@@ -160,7 +161,7 @@ def sweep(
     times: Any = output_times(model, ts)
     members, grid = _members(model, values, true_or_false("paired", paired))
     feedbacks = active_weights(model, values)
-    shared = (model, times, solver_options(rtol, atol, None, max_steps))
+    shared = (with_current_code(model), times, solver_options(rtol, atol, None, max_steps))
     static = {"feedbacks": feedbacks, "limit": is_limit(method), "ascending": is_ascending(times)}
 
     count = len(next(iter(members.values())))

@@ -18,6 +18,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
+from ...models._code import check_code, with_current_code
 from ...models._model import Model
 from ...models._structure import active_weights, stage_count, stage_names
 from ...models._timeline import rates_at
@@ -80,6 +81,7 @@ class Simulator(NamedTuple):
     ) -> "Simulator":
         # Far more steps than a sound model takes, and few enough that a wild start fails soon.
         max_steps = 4096 if solver_options(rtol, atol, None, 1).rtol >= 1e-7 else 65_536
+        model = with_current_code(model)
         feedbacks, links = active_weights(model, moved), stage_count(model) + 1
         if stage_names(model) and not model.events:
             # Only events refer to stages by name, so other models share a program under any names.
@@ -109,6 +111,7 @@ class Simulator(NamedTuple):
         """The count in each link, pool first, at ascending ages; NaN if the solve fails."""
         shape, (rtol, atol) = self.shape, self.tolerances
         model = shape.model(vector, self.constants)
+        check_code(model)
         options = Options(rtol, atol, None, shape.max_steps, forward_only)
         if shape.method == "stochastic":
             from ...simulate.jump._arguments import as_compartments

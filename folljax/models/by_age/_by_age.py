@@ -32,8 +32,8 @@ class ByAge(OfAge):
         function: From one age to one rate, 0 or more, written with `jax.numpy`. For `f` and `g` of
             `Compartments` it may give one rate for each stage. The arrays of an Equinox module are
             parameters, with addresses such as "g0.slope".
-        breaks: Ages at which the function jumps or has a brief pulse. Without them, a pulse shorter
-            than about 1/500 of the time that is solved for can go unseen.
+        breaks: Ages at which steps must end. The solvers find jumps and pulses by themselves, and
+            warn if the function has an operation, such as a `while_loop`, that keeps them from it.
 
     Raises:
         ValueError: If JAX cannot trace the function, or it gives neither a number nor a vector.

@@ -11,12 +11,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from .._code import is_users
 from .._modules import call, not_negative
 from ._by_age import OfAge, has_age, owner, width_of
 from ._forms import Form
-
-# A function of unknown shape is scanned at this many ages, for that many places to stop at.
-_SCAN, _STOPS = 4096, 48
 
 
 class Term(eqx.Module):
@@ -27,21 +25,35 @@ class Term(eqx.Module):
             which a switch has replaced it.
         fallback: The age at which it is then evaluated, since it may not be defined elsewhere.
         keyword: What it stands for, such as "g0" or "g".
+        lag: How late the function is taken, and the age before which it is not; else None.
     """
 
     function: OfAge
     scale: Float[Array, "n *batch"]
     fallback: Float[Array, "*batch"]
     keyword: str = eqx.field(static=True)
+    lag: tuple[Float[Array, "*batch"], Float[Array, "*batch"]] | None = None
 
     @property
     def rate(self) -> str:
         """The field of the chain that it adds to."""
         return self.keyword.removesuffix("0")
 
-    def __call__(self, age: Float[Array, "*batch"]) -> Float[Array, "n *batch"]:
+    @property
+    def is_known(self) -> bool:
+        """Whether the function is a shipped form, whose breaks mark all of its changes."""
+        function = owner(self.function)
+        return isinstance(function, Form) and not is_users(function)
+
+    def unscaled(self, age: Float[Array, "*batch"]) -> Float[Array, "..."]:
+        """The function's own values, whatever their sign."""
+        if self.lag is not None:
+            age = jnp.where(age - self.lag[0] < self.lag[1], self.lag[1], age - self.lag[0])
         age = jnp.where(jnp.max(self.scale, axis=0) > 0, age, self.fallback)
-        values = not_negative(call(self.function, age, self.fallback.shape))
+        return call(self.function, age, self.fallback.shape)
+
+    def __call__(self, age: Float[Array, "*batch"]) -> Float[Array, "n *batch"]:
+        values = not_negative(self.unscaled(age))
         if width_of(self.function):
             values = jnp.concatenate([jnp.zeros_like(values[:1]), values])
         return self.scale * values
@@ -50,15 +62,9 @@ class Term(eqx.Module):
         """Shares of `span` at which steps must end, so that none passes over a change unseen."""
         term, start, span = lax.stop_gradient((self, start, span))
         shares = (term.function.breaks() - start) / jnp.where(span > 0, span, 1.0)
-        if not isinstance(owner(term.function), Form):
-            grid = jnp.linspace(0, 1, _SCAN + 1)
-            values = jax.vmap(term)(start + span * grid)
-            change = jnp.cumsum(jnp.nan_to_num(jnp.abs(jnp.diff(values, axis=0))).sum(axis=1))
-            # At equal shares of the total change, so a brief pulse gets stops of its own.
-            levels = change[-1] * (jnp.arange(_STOPS) + 0.5) / _STOPS
-            passed = jnp.sum(change < levels[:, None], axis=1)
+        if not self.is_known:
             # A few more resolve the derivatives by a parameter that now has no effect.
-            shares = jnp.concatenate([shares, (passed + 1) / _SCAN, np.arange(1, 16) / 16])
+            shares = jnp.concatenate([shares, np.arange(1, 16) / 16])
         return jnp.where((jnp.max(term.scale) > 0) & (shares > 0) & (shares < 1), shares, 1.0)
 
 

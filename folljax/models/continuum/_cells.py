@@ -8,6 +8,7 @@ integral of g / f from the cell's start. Its integral M and the survival exp(-E)
 With these the chain's cell holds M and passes on exp(-E), as the PDE does, however wide it is.
 """
 
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -18,6 +19,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._chain import _bernoulli, passing
+from .._code import Code
 from .._parameters import WEIGHTS, upper_limit
 from ..by_age._by_age import OfAge
 from ._coefficients import Coefficient, panel_ends, values_at
@@ -50,11 +52,14 @@ class CellsByAge(eqx.Module):
         return jnp.concatenate([rate.breaks() for rate in rates if rate is not None])
 
 
-@jax.jit
+@functools.partial(jax.jit, static_argnames="code")
 def cell_values(
-    coefficients: dict[str, Coefficient], edges: Any
+    coefficients: dict[str, Coefficient], edges: Any, code: Code
 ) -> dict[str, Float[Array, " cells"]]:
-    """Each coefficient as one number per cell; NaN if it is out of range anywhere."""
+    """Each coefficient as one number per cell; NaN if it is out of range anywhere.
+
+    `code` only tells `jit` what the modules among the coefficients compute.
+    """
     # Without the barrier XLA would do the sums while it compiles, far more slowly.
     edges = lax.optimization_barrier(edges)
     cells = len(edges) - 1

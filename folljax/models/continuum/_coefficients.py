@@ -1,5 +1,6 @@
 """How the continuum stores, checks and evaluates a constant or a function of maturity."""
 
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -11,6 +12,7 @@ from jax.core import eval_context
 from jaxtyping import Array, Float
 
 from .._checks import as_floats, check_range, is_traced
+from .._code import Code, code_of
 from .._modules import Static, restored
 from ..by_age._by_age import OfAge, width_of
 from ..functions import _Function
@@ -60,9 +62,13 @@ def check(name: str, module: eqx.Module) -> None:
     check_values(name, SCAN, values)
 
 
-@jax.jit
 def values_at(coefficient: Coefficient, maturity: Any) -> Float[Array, "..."]:
     """The values at an array of maturities."""
+    return _values_at(coefficient, maturity, code_of(coefficient))
+
+
+@functools.partial(jax.jit, static_argnames="code")
+def _values_at(coefficient: Coefficient, maturity: Any, code: Code) -> Float[Array, "..."]:
     if not isinstance(coefficient, eqx.Module):
         return jnp.broadcast_to(coefficient, maturity.shape)
     if isinstance(coefficient, Pieces | _Function):

@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._chain import passing
 from .._checks import as_floats, is_traced, unknown
+from .._code import code_of
 from .._compartments import Compartments, Law, Rate
 from .._events import Event, Removal, Switch
 from .._model import Model
@@ -239,7 +240,8 @@ class Continuum(Model):
         stand_ins = {
             name: value for name, value in _LOSSLESS.items() if has_age(coefficients[name])
         }
-        values = cell_values(coefficients | jax.tree.map(jnp.asarray, stand_ins), self.edges)
+        coefficients |= jax.tree.map(jnp.asarray, stand_ins)
+        values = cell_values(coefficients, self.edges, code_of(coefficients))
         if "f" in stand_ins:
             values["f"] = values["f"] / _LOSSLESS["f"]
         if "g" in stand_ins:

@@ -5,9 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from .._modules import Ranged, stored_function
+from .._code import is_users
+from .._modules import Ranged, call, stored_function
 
 # Factors stop falling at exp(-200), so that dividing by one, or by its square, stays finite.
 MOST_EXPONENT = 200.0
@@ -35,3 +39,21 @@ def stored_law(name: str, law: Any) -> eqx.Module | None:
     if shape != ():
         raise ValueError(f"{name} must give one number for one signal, got shape {shape}")
     return module
+
+
+def usable_signal(law: eqx.Module, signal: Array, batch: tuple[int, ...]) -> Array:
+    """`signal`, moved a hair off 0 if a user's law has no finite derivatives there.
+
+    An infinite slope, as that of `z ** 0.5`, then counts as 0, which it does in `Hill` too.
+    """
+    if isinstance(law, Law) and not is_users(law):
+        return signal
+    fixed, zero = lax.stop_gradient(law), jnp.zeros(batch)
+
+    def slope(z: Array) -> Array:
+        return jax.jvp(lambda z: call(fixed, z, batch), (z,), (jnp.ones(batch),))[1]
+
+    has_slope, has_bend = map(jnp.isfinite, jax.jvp(slope, (zero,), (jnp.ones(batch),)))
+    hair = float(jnp.finfo(zero.dtype).tiny) ** (1 / 3)
+    near_zero = jnp.where(has_slope, signal, 0.0) + jnp.where(has_slope & has_bend, 0.0, hair)
+    return jnp.where(signal < hair, near_zero, signal)

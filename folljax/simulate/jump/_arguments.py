@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from ...models._checks import is_traced
+from ...models._code import with_current_code
 from ...models._compartments import Compartments
 from ...models._model import Model
 from ._paths import MOST_FOLLICLES
@@ -17,7 +18,7 @@ INITIAL = ("fixed", "poisson")
 
 def as_compartments(model: Any) -> Compartments:
     """The model whose stages hold whole follicles: a `Continuum` has one for each cell."""
-    return model if isinstance(model, Compartments) else model.to_compartments()
+    return with_current_code(model) if isinstance(model, Compartments) else model.to_compartments()
 
 
 def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:

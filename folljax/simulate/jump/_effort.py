@@ -5,11 +5,11 @@ import warnings
 import jax
 import numpy as np
 
-from ...models._chain import Chain
 from ...models._compartments import Compartments
 from ...models._structure import active_weights
 from ...models._timeline import Timeline
 from ...solvers.ode._integrate import Options
+from ...solvers.pulses._course import supplied
 from .._solve import solution_of
 
 # Rough costs on one core, for each link of the chain.
@@ -49,7 +49,7 @@ def plan_chunks(
     return [(first, min(size, paths - first)) for first in range(0, paths, size)]
 
 
-_supplied = jax.jit(jax.vmap(Chain.supplied, (0, None)))
+_supplied = jax.jit(jax.vmap(supplied, (0, None)))
 
 
 def warn_if_long(steps: float, unit: str, links: int, advice: str) -> float:

@@ -19,6 +19,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from ..._tabular import Display, long_table, spread_out
 from ...models._chain import Chain, Vector
 from ...models._checks import whole_number
+from ...models._code import with_current_code
 from ...models._model import Model
 from ...models._structure import active_weights, kind_of, rates_by_age
 from ...models._timeline import Timeline
@@ -172,7 +173,7 @@ def sample_gradient(
     observe.eval_shape(np.zeros((1, 1)), np.zeros((1, 1, len(stages.stages))))
 
     feedbacks = active_weights(model, names)
-    line, slopes = jax.device_get(_linearised(model, names, feedbacks))
+    line, slopes = jax.device_get(_linearised(with_current_code(model), names, feedbacks))
     for number, name in enumerate(names):
         _check_slopes(name, line, jax.tree.map(lambda leaf, i=number: leaf[i], slopes), initial)
 

@@ -213,11 +213,7 @@ def walk_chunk(
         groups = [jax.device_get(run_paths(line, ts, key, start, **options)) for start in starts]
     walked = jax.tree.map(lambda *parts: np.concatenate(parts)[:size], *groups)
     if np.isnan(walked.counts).any():
-        hint = " A rate by age may also have a brief pulse; give its age in ByAge's breaks."
-        raise SolveError(
-            "The paths cannot be drawn: a rate is out of range, or overflows."
-            + hint * bool(line.chains.by_age)
-        )
+        raise SolveError("The paths cannot be drawn: a rate is out of range, or overflows.")
     return walked
 
 

@@ -30,6 +30,7 @@ from ..ode._integrate import Options, Path, integrate
 from ..ode._linear import Solve
 from ..ode._rescaled import first_step
 from ..ode._rosenbrock import ChainField, Rosenbrock
+from ..pulses._course import supplied
 from ._gillespie import in_counts
 
 Matrix = Float[Array, "n n"]
@@ -68,7 +69,7 @@ def advance_moments(
     if poisson:
         follicles = jnp.sum(state[:n])
         if chain.source is not None:
-            follicles += chain.supplied(span)
+            follicles += supplied(chain, span)
         # Rates by age are multiplied in at each age.
         at_unit_rates = dataclasses.replace(chain, f=jnp.ones(n))
         average = _PoissonAverage.of(at_unit_rates if chain.by_age else chain, follicles)

@@ -7,7 +7,7 @@ ceiling is NaN from then on.
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ...models._chain import Chain, Scalar, Vector
+from ..pulses._course import Course
 from ._draws import exponential, uniform
 from ._gillespie import Segment, fire, propensities, run_segment
 
@@ -25,6 +26,8 @@ _STARTS = np.append(0.0, _ENDS[:-1])
 _SCAN = np.linspace(0, 1, 65)
 # Room for a peak between two ages of the scan.
 _MARGIN = 1.05
+# A peak that the scan has found this closely is within that room.
+_SLACK = 1.02
 
 Ceilings = dict[str, Float[Array, "windows ..."]]
 
@@ -41,20 +44,38 @@ def _ceilings(chain: Chain, span: Scalar) -> Ceilings:
     names = sorted({term.rate for term in chain.by_age})
     breaks = jnp.concatenate([term.function.breaks() for term in chain.by_age]) - chain.start
 
-    def in_window(start: Scalar, end: Scalar) -> tuple[Ceilings, Array]:
-        times = jnp.append(start + (end - start) * _SCAN, jnp.clip(breaks, start, end))
+    def highest_at(times: Float[Array, " times"]) -> tuple[Ceilings, Array]:
+        """The highest rates, and 1 if any within `span` is not valid."""
 
         def at(time: Scalar) -> tuple[Ceilings, Array]:
             rates = {name: getattr(chain.after(time), name) for name in names}
             finite = jnp.isfinite(sum(map(jnp.sum, rates.values())))
             usable = {name: jnp.where(finite, rate, 0.0) for name, rate in rates.items()}
-            return usable, finite | (time > span)
+            return usable, jnp.where(finite | (time > span), 0.0, 1.0)
 
-        rates, valid = jax.vmap(at)(times)
-        return {name: jnp.max(rate, axis=0) for name, rate in rates.items()}, jnp.all(valid)
+        return jax.tree.map(lambda x: jnp.max(x, axis=0), jax.vmap(at)(times))
 
-    highest, valid = jax.vmap(in_window)(jnp.asarray(_STARTS), jnp.asarray(_ENDS))
-    factor = jnp.where(jnp.all(valid) & (span < _ENDS[-1]), _MARGIN, jnp.nan)
+    def scan(start: Scalar, end: Scalar) -> tuple[Ceilings, Array]:
+        return highest_at(jnp.append(start + (end - start) * _SCAN, jnp.clip(breaks, start, end)))
+
+    def search(window: tuple[Scalar, Scalar, Any]) -> tuple[Ceilings, Array]:
+        """What the scan found, raised where a pulse lies between its ages."""
+        start, end, scanned = window
+        course = Course.of(chain, jnp.where(start <= span, end - start, 0.0), start)
+        assert course is not None
+
+        def add(found: Any, t0: Scalar, t1: Scalar) -> Any:
+            times = start + (end - start) * (t0 + (t1 - t0) * _SCAN[::4])
+            return jax.tree.map(jnp.maximum, found, highest_at(times))
+
+        found = course.fold(add, scanned)
+        return jax.tree.map(lambda x, y: jnp.where(x <= _SLACK * y, y, x), found, scanned)
+
+    windows = (jnp.asarray(_STARTS), jnp.asarray(_ENDS))
+    highest, invalid = jax.vmap(scan)(*windows)
+    if Course.of(chain, span) is not None:
+        highest, invalid = lax.map(search, (*windows, (highest, invalid)))
+    factor = jnp.where(jnp.all(invalid == 0) & (span < _ENDS[-1]), _MARGIN, jnp.nan)
     return {name: factor * rates for name, rates in highest.items()}
 
 

@@ -12,7 +12,8 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from .._lanes import Arrays, Loop, in_lanes, substitute
-from ._ageing import Ageing
+from ._ageing import Ageing, course_of
+from ._controller import PulseController
 from ._one_step import OneStep
 from ._stepping import TERM, InitialValueProblem, Status, Stepper
 
@@ -107,7 +108,8 @@ def _narrow(arrays: Arrays) -> Arrays:
 def _with_diffeqsolve(
     problem: InitialValueProblem, solver: diffrax.AbstractSolver, max_steps: int
 ) -> Arrays:
-    controller: Any = diffrax.PIDController(
+    kind = diffrax.PIDController if course_of(problem.field) is None else PulseController
+    controller: Any = kind(
         rtol=problem.rtol,
         atol=problem.atol,
         norm=optimistix.max_norm,

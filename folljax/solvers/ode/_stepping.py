@@ -21,7 +21,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ...models._chain import Scalar, Vector
-from ._ageing import Ageing, at_time
+from ._ageing import Ageing, at_time, course_of
 from ._one_step import OneStep
 
 TERM = diffrax.ODETerm(lambda t, y, field: at_time(field, t)(y))
@@ -30,6 +30,8 @@ _BLOCK = 12
 # The pullback keeps this many consecutive steps, and checkpoints from which to redo the others.
 _TAPE = 96
 _SLOTS = 32
+# Each jump or swing of a user's rate earns steps beyond the limit, up to a multiple of that.
+_EARNED, _MOST_LIMITS = 64, 64
 # XLA would compile the test for a negative index anew in every use of a row.
 _FROM_START = {"allow_negative_indices": False}
 
@@ -66,6 +68,7 @@ class _State(NamedTuple):
     status: Scalar
     steps: Scalar
     rejected: Scalar
+    earned: Scalar | None
     block: Int[Array, ""]
 
 
@@ -139,9 +142,7 @@ class Stepper(NamedTuple):
         def unwind(step: _Step, by_y: Vector, by_inputs: Any) -> tuple[Vector, Any]:
             def again(y: Vector, inputs: Any) -> tuple[Vector, Array]:
                 problem = build(inputs)
-                y1, _, dense, _, _ = self.solver.step(
-                    TERM, step.t0, step.t1, y, problem.field, None, False
-                )
+                y1, _, dense = self._step(problem.field, step.t0, step.t1, y)
                 values, due = self._outputs(step, dense, _row(_in_blocks(problem.ts), step.block))
                 return jnp.where(step.advanced, y1, y), jnp.where(due, values, 0.0)
 
@@ -175,13 +176,18 @@ class Stepper(NamedTuple):
     ) -> tuple[_State, _Step, Any]:
         t, y = state.t, state.y
         t1 = jnp.where(t + 1.01 * state.h >= 1, 1.0, t + state.h)
-        cut = None
+        cut, atol, course = None, problem.atol, course_of(problem.field)
+        piece = None
         if isinstance(problem.field, Ageing):
             stop = jnp.min(jnp.where(problem.field.stops > t + 1e-13, problem.field.stops, 1.0), 0)
+            if course is not None:
+                piece = course.piece(t, jnp.minimum(t1, stop))
+                stop = piece.end
+                atol += jnp.where(piece.crosses, problem.field.crossing_error(t, stop, y), 0.0)
             cut, t1 = stop < t1, jnp.minimum(t1, lax.stop_gradient(stop))
-        y1, error, dense, _, _ = self.solver.step(TERM, t, t1, y, problem.field, None, False)
+        y1, error, dense = self._step(problem.field, t, t1, y)
 
-        tolerance = problem.atol + problem.rtol * jnp.maximum(jnp.abs(y), jnp.abs(y1))
+        tolerance = atol + problem.rtol * jnp.maximum(jnp.abs(y), jnp.abs(y1))
         ratios = jnp.where(jnp.isfinite(y1 + error), jnp.abs(error) / tolerance, jnp.inf)
         ratio = lax.stop_gradient(jnp.max(ratios, axis=0))
         active = ~state.waiting & (state.status == Status.OK)
@@ -201,7 +207,11 @@ class Stepper(NamedTuple):
         last = state.block == len(blocks) - 1
         steps = state.steps + (active & (last | ~covers))
         going = active & ~covers
-        status = jnp.where(going & (steps >= self.max_steps), Status.STEP_LIMIT, state.status)
+        earned, limit = state.earned, self.max_steps
+        if piece is not None and earned is not None:
+            earned = earned + jnp.where(advanced, _EARNED * (piece.pace + piece.crosses), 0.0)
+            limit = jnp.minimum(limit + earned, float(_MOST_LIMITS * limit))
+        status = jnp.where(going & (steps >= limit), Status.STEP_LIMIT, state.status)
         stuck = ~(h > 1e-14 * jnp.maximum(t, problem.first_step))
         status = jnp.where(going & stuck, Status.BREAKDOWN, status)
         waiting = state.waiting | covers
@@ -214,17 +224,25 @@ class Stepper(NamedTuple):
             status=status,
             steps=steps,
             rejected=state.rejected + (active & ~accepted),
+            earned=earned,
             block=state.block + through,
         )
         # Lanes that waited have just repeated their step, and now give their outputs together.
         reports = advanced | (waiting & through)
         return after, _Step(t, jnp.where(reports, t1, t), y, advanced, state.block), dense
 
+    def _step(self, field: Any, t0: Scalar, t1: Scalar, y: Vector) -> tuple[Vector, Any, Any]:
+        """The state at `t1`, its error, and the arguments of the dense output."""
+        if (course := course_of(field)) is not None:
+            t0, t1 = jax.vmap(course.following)(jnp.stack([t0, t1]))
+        y1, error, dense, _, _ = self.solver.step(TERM, t0, t1, y, field, None, False)
+        return y1, error, {"t0": t0, "t1": t1, **dense}
+
     def _outputs(self, step: _Step, dense: Any, times: Array) -> tuple[Array, Array]:
         """The dense output at one time or a block of them, and which fall to this step."""
         times = jnp.expand_dims(times, -1 - step.t0.ndim)
         due = _falls_to(step, times)
-        interpolation = self.solver.interpolation_cls(t0=step.t0, t1=step.t1, **dense)
+        interpolation = self.solver.interpolation_cls(**dense)
         return interpolation.evaluate(jnp.where(due, times, step.t0)), due
 
 
@@ -234,7 +252,9 @@ def _falls_to(step: _Step, times: Array) -> Array:
 
 def _start(problem: InitialValueProblem) -> _State:
     zero = jnp.zeros_like(problem.first_step)
-    return _State(zero, problem.first_step, problem.y0, zero > 0, zero, zero, zero, jnp.array(0))
+    earned = None if course_of(problem.field) is None else zero
+    h, y = problem.first_step, problem.y0
+    return _State(zero, h, y, zero > 0, zero, zero, zero, earned, jnp.array(0))
 
 
 def _in_blocks(ts: Float[Array, "times *lanes"]) -> Float[Array, "blocks block *lanes"]:
