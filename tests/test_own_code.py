@@ -79,7 +79,7 @@ PLACES = {
 
 @pytest.fixture
 def cells():
-    names = {"__name__": "notebook", "np": np, "jax": jax, "jnp": jnp, "eqx": eqx, "fj": fj}
+    names = {"__name__": "__main__", "np": np, "jax": jax, "jnp": jnp, "eqx": eqx, "fj": fj}
     exec(NOTEBOOK, names)
     return names
 

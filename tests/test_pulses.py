@@ -98,6 +98,19 @@ def test_a_fixed_rule_on_the_pieces_finds_the_area_however_pulses_are_written(na
     assert integral(POOL.replace(g0=rate)) == pytest.approx(52 * area, rel=1e-4)
 
 
+def test_subclasses_of_shipped_rates_are_searched_too():
+    def pulsed(self, age):
+        return 1.0 * (age % 7 < 1)
+
+    wave, by_age = (
+        type("Mine", (base,), {"__call__": pulsed, "__module__": __name__})
+        for base in (fj.by_age.Wave, fj.ByAge)
+    )
+    shipped = fj.by_age.Wave(1, 1)
+    chains = [POOL.replace(g0=rate).chain(())[0] for rate in (shipped, wave(1, 1), by_age(shipped))]
+    assert [chain.by_age[0].is_known for chain in chains] == [True, False, False]
+
+
 @slow
 def test_a_function_that_cannot_be_searched_says_so():
     def by_loop(age):

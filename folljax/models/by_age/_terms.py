@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 
 from .._code import is_users
 from .._modules import call, not_negative
-from ._by_age import OfAge, has_age, owner, width_of
+from ._by_age import OfAge, has_age, layers, owner, width_of
 from ._forms import Form
 
 
@@ -42,8 +42,8 @@ class Term(eqx.Module):
     @property
     def is_known(self) -> bool:
         """Whether the function is a shipped form, whose breaks mark all of its changes."""
-        function = owner(self.function)
-        return isinstance(function, Form) and not is_users(function)
+        is_form = isinstance(owner(self.function), Form)
+        return is_form and not any(map(is_users, layers(self.function)))
 
     def unscaled(self, age: Float[Array, "*batch"]) -> Float[Array, "..."]:
         """The function's own values, whatever their sign."""
