@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from ._counts import Counts
 
@@ -83,9 +84,28 @@ def animals_of(counts: Counts) -> tuple[Codes, str | None]:
     ages = distinct_in(animal, counts.age).max()
     removed = any(_MICROSCOPIC.search(stage) for stage in counts.stages)
     too_often = ages > _OVARIES or restarts
-    if removed and too_often and starts_again(ids, cell):
+    numbered = starts_again(ids, codes(counts.age))
+    if removed and too_often and numbered and not _stay_alike(counts, animal, alone):
         animal = codes(animal, counts.age)
     return animal, name if animal.max() > everywhere.max() else None
+
+
+def _stay_alike(counts: Counts, animal: Codes, visit: Codes) -> bool:
+    """Whether an ID's counts are high or low at all its ages, far beyond chance.
+
+    Then they are not independent, whatever was counted: they may be pieces of one ovary.
+    """
+    logs, cell = np.log(counts.count + 0.5), codes(counts.group, counts.age, counts.stage)
+    residual = logs - (np.bincount(cell, logs) / np.bincount(cell))[cell]
+    size = np.bincount(visit, residual) / np.bincount(visit)
+    animal = animal[np.unique(visit, return_index=True)[1]]
+    between = (np.bincount(animal, size) ** 2 / np.bincount(animal)).sum()
+    df = animal.max() + 1 - len(counts.groups)
+    df_within = len(size) - (codes(counts.group, counts.age).max() + 1) - df
+    if min(df, df_within) < 1:
+        return False
+    limit = special.fdtri(df, df_within, 0.99)
+    return bool(between / df > limit * (size @ size - between) / df_within + 1e-12)
 
 
 def _two_sides(counts: Counts, animal: Codes) -> bool:

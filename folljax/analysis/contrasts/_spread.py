@@ -93,7 +93,7 @@ def variances(
 
     It is the sandwich estimate over the layout's units, corrected for leverage, and with
     Satterthwaite's degrees of freedom. The spread over all ages stands in for an animal that has no
-    residual. It does so in part for the few animals of one age or block, unless units are repeated.
+    residual, and in part where a sum rests on few animals.
     """
     weights = weights / np.sqrt(layout.animals.n)
     squared, members = weights**2, layout.members.T.astype(float)
@@ -121,9 +121,10 @@ def variances(
     whole = modelled @ members
     noise = _divide(modelled * layout.by_unit(modelled)[:, layout.unit] * has_residual, animal_df)
     residual_df = _divide(((modelled * has_residual) @ members) ** 2, noise @ members)
-    borrows = (at_one_age[:, None] | bool(layout.strata)) & (not layout.repeated)
-    trust = np.where(borrows, residual_df / (residual_df + _POOLING_DF), 1.0)
-    trust = trust @ members.T * has_residual
+    stage_share = _divide(by_stage.sum(axis=-1), by_stage.sum(axis=(0, 2))).T
+    all_df = spread.df.sum(axis=0)
+    spread_noise = stage_share @ _divide(np.ones(1), np.where(spread.df > 0, spread.df, all_df)).T
+    trust = _trust(residual_df, spread_noise, at_one_age, layout) @ members.T * has_residual
     of_units = layout.by_unit(errors)
     products = errors * (of_units[:, layout.unit] - errors)
     total = np.maximum((trust * observed + (1 - trust) * modelled + products) @ members, 0)
@@ -133,12 +134,8 @@ def variances(
     unlinked = unlinked @ (members * ~layout.animals.linked[:, None])
     total += np.sqrt(unlinked).sum(axis=0) ** 2 - unlinked.sum(axis=0)
 
-    stage_share = _divide(by_stage.sum(axis=-1), by_stage.sum(axis=(0, 2))).T
-    all_df = spread.df.sum(axis=0)
-    spread_df = np.where(spread.df > 0, spread.df, all_df)
-    uncertainty = (trust**2 * noise) @ members + (
-        whole**2 - ((trust * modelled) @ members) ** 2
-    ) * (stage_share @ _divide(np.ones(1), spread_df).T)
+    borrowed = whole**2 - ((trust * modelled) @ members) ** 2
+    uncertainty = (trust**2 * noise) @ members + borrowed * spread_noise
     known = stage_share @ (all_df == 0) == 0
     most_df = known * (stage_share @ means.df.sum(axis=1))
 
@@ -148,6 +145,17 @@ def variances(
     return Variances(
         total, poisson @ members, _divide(whole**2, uncertainty), most_df, errors @ errors.T
     )
+
+
+def _trust(residual_df: Floats, spread_noise: Floats, at_one_age: Flags, layout: Layout) -> Floats:
+    """The weight of a sum's own residuals against the spread of all animals, by sum and group."""
+    trust = np.ones_like(residual_df)
+    if layout.repeated:
+        return trust
+    if layout.strata:
+        # In unbalanced blocks, the few animals of the smaller group carry most of the weight.
+        trust = np.minimum(residual_df * spread_noise, 1.0) ** 2
+    return np.where(at_one_age[:, None], residual_df / (residual_df + _POOLING_DF), trust)
 
 
 def _noise_df(df: Floats) -> Floats:
