@@ -24,13 +24,13 @@ from .generator import STAGES, Truth, means
 AGES = (21, 60, 120, 240)
 GROUPS = ("a", "b")
 # The method was developed on studies with another seed.
-SEED = 0
+SEED = 1
 KEPT = Path(__file__).parents[2] / "build" / "calibration-fit-designs.jsonl"
 TRUTH = Truth(K10=0, f0=0.008, f=(0.06, 0.0, 0.0, 0.0))
 COUNTED = STAGES[:3]
 MODEL = fj.Compartments(x0=3000, f0=0.01, f=[0.1, 0], g=0.03, stages=COUNTED[1:])
 FREE = {"x0": fj.Free(per_group=True), "f0": None, "g": None, "f.transitional": None}
-COLUMNS = ("difference", "misfit", "pool", "rate", "band", "power", "ignored")
+COLUMNS = ("difference", "misfit", "pool", "rate", "band", "feedback", "power", "caught")
 
 # Log SDs: of a unit's factor on all stages, on each stage, and by the last age; of an animal's
 # factor, or that of one scan; and of each count's.
@@ -146,7 +146,13 @@ def study(name: str, number: int) -> dict[str, bool]:
     if turn == 1:
         found["power"] = differ(fitted(cell, draw(cell, rng, 0.5)))
     if turn == 2:
-        found["ignored"] = differ(fitted(cell, columns | {"covariates": {}}))
+        model = MODEL.replace(x0=3000 * cell.scale, K10=1e-3 / cell.scale, a=1)
+        wider = fj.fit(model, fit.counts, FREE | {"K10": None}, starts=1, progress=False)
+        found["feedback"] = fj.compare(wider, fixed={"K10": 0}, progress=False).p_value < 0.05
+    if turn == 3:
+        bump = np.where(columns["age"] == AGES[1], 2, 1)
+        test = fitted(cell, columns | {"count": columns["count"] * bump}).adequacy
+        found["caught"] = test is not None and not test.adequate
     return {key: bool(value) for key, value in found.items()}
 
 
@@ -184,7 +190,7 @@ def table() -> str:
     return "\n".join(lines)
 
 
-def main(studies: str = "400", *cells: str) -> None:
+def main(studies: str = "200", *cells: str) -> None:
     fj.cache()
     KEPT.parent.mkdir(exist_ok=True)
     done = kept()

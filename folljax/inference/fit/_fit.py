@@ -194,9 +194,10 @@ def _on_counts(problem: Problem, theta: Values, nll: float) -> list[Notice]:
     linked, means = problem.likelihood.noise.links_stages, bool((counts.n > 1).any())
     if (stages := unlinked_stages(counts)) > 1 and (linked or (means and problem.choice)):
         warnings.append(Notice("cautious", means=means, factor=stages**0.5))
-    elif stages > 1 and (means or problem.choice):
+    elif stages > 1 and (means or problem.choice) and not problem.allowance.summary.cluster:
         warnings.append(Notice("unlinked", means=means))
-    if not linked and problem.choice is None:
+    # The scatter of the units allows for whatever their counts have in common.
+    if not linked and problem.choice is None and problem.allowance.unit is None:
         warnings += on_animal_effect(counts, fitted, problem.noise)
     return warnings
 
