@@ -71,10 +71,12 @@ def test_standard_errors_are_no_smaller_than_clubsandwichs_and_close(litters):
 
 
 def test_a_band_is_as_wide_as_the_interval_of_the_same_quantity(litters):
-    band, (estimate, error, df) = fj.predict(litters, [0]), CLUB["x0[a]"]
-    lower, upper = np.exp(stats.t.interval(0.95, df, estimate, error))
-    assert 0.8 * lower < band.lower[0, 0, 0] < 1.01 * lower
-    assert 0.99 * upper < band.upper[0, 0, 0] < 1.25 * upper
+    band = fj.predict(litters, [0])
+    for g, name in enumerate(["x0[a]", "x0[b]"]):
+        estimate, error, df = CLUB[name]
+        found = np.log([band.lower[g, 0, 0], band.upper[g, 0, 0]])
+        expected = stats.t.interval(0.95, df, estimate, error)
+        np.testing.assert_allclose(found, expected, atol=0.1 * error)
 
 
 def test_keywords_state_and_overrule_the_design(litters):
@@ -124,7 +126,9 @@ def test_a_group_of_one_litter_gets_no_error_interval_or_test():
     profiles = fj.profile(fit)
     assert profiles.intervals["x0[b]"] == (None, None) and None not in profiles.intervals["x0[a]"]
     assert "one unit" in kinds(fit) & kinds(profiles)
-    assert fj.predict(fit, [50], using=profiles).upper[1, 0, 0] == np.inf
+    band = fj.predict(fit, [50], using=profiles)
+    assert band.upper[0, 0, 0] < band.upper[1, 0, 0] == np.inf and "no band of units" in kinds(band)
+    assert band.upper[0, 0, 0] < band.new_upper[0, 0, 0] < np.inf
     with pytest.raises(ValueError, match="no test is possible"):
         fj.compare(fit, shared="x0")
     with pytest.raises(ValueError, match="no posterior"):

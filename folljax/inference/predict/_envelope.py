@@ -26,6 +26,7 @@ from ..problem._scores import Scores, scores_and_slopes
 from ..profile._profile import Profile, Profiles, profile
 from ..profile._walk import natural_limits
 from ._grid import UNSOLVED
+from ._own_thresholds import drawn_in, thresholds_of
 
 Function = Callable[[Values], Values]
 Probe = Callable[[Values], tuple[Scores, Values, Values]]
@@ -112,39 +113,40 @@ def _from_profiles(
         raise SolveError(UNSOLVED)
 
     estimate, how = outputs[0], ("profile likelihood", using.level)
-    values, probe = _probes(problem, targets)
-    threshold = _threshold(problem, probe, best, using)
-    if threshold == np.inf or any("no replicates" in curve.reasons for curve in curves):
+    laws = None if problem.allowance.unit is None else laws_at(problem, best)
+    if all("no replicates" in curve.reasons for curve in curves):
         ends, is_open = (0 * estimate, estimate + np.inf), np.ones((2, len(estimate)), bool)
-        why = Notice("no replicates" if problem.allowance.unit is None else "no band of units")
+        why = Notice("no band of units" if laws else "no replicates")
         return Envelope(estimate, *ends, is_open, None, *how, (why,), best)
     is_open = _open_ends(problem, curves, using.threshold, outputs[1 + len(rivals) :])
 
+    values, probe = _probes(problem, targets)
     seen = values(thetas[solved])
     # What no point of the profiles moves has no ends to look for, and equal outputs share theirs.
     columns = np.unique(seen, axis=1, return_index=True)[1]
     columns = columns[~np.isclose(seen.min(axis=0), seen.max(axis=0), 1e-5, 0)[columns]]
     signs, columns = np.repeat([-1, 1], len(columns)), np.tile(columns, 2)
     starts = thetas[solved][np.argmax(signs * seen[:, columns], axis=0)]
-    found = _push(problem, probe, starts, columns, signs, using.nll + threshold)
-    cloud = np.vstack([outputs[solved], function(np.vstack([best, found]))])
+    rises = np.full(len(columns), using.threshold)
+    if laws:
+        rises = thresholds_of(problem, laws, values, best, using.level)[columns]
+        rises[np.isinf(rises)] = using.threshold
+    found = np.vstack([best, _push(problem, probe, starts, columns, signs, using.nll + rises)])
+    cloud, warnings = np.vstack([outputs[solved], function(found)]), _on_failures(solved)
+    if laws:
+        own = thresholds_of(problem, laws, function, best, using.level)
+        points = np.vstack([thetas[solved], found])
+        cloud = drawn_in(cloud, problem.scores(points).nll - using.nll, own)
+        if (alone := np.isinf(own)).any():
+            cloud = np.vstack([cloud, np.where(alone, [[0], [np.inf]], estimate)])
+            is_open, warnings = is_open | alone, (*warnings, Notice("no band of units"))
     lower, upper = np.nanmin(cloud, axis=0), np.nanmax(cloud, axis=0)
-    warnings = _on_failures(solved)
     if any("failed" in curve.reasons for curve in curves):
         warnings += (Notice("profile lost"),)
     if using.nll < fit.nll - SAME_OPTIMUM:
         warnings += (Notice("of better optimum", nll=using.nll),)
     warnings += on_rejection(fit, WARNING_LEVEL)
     return Envelope(estimate, lower, upper, is_open, None, *how, warnings, best)
-
-
-def _threshold(problem: Problem, probe: Probe, best: Values, using: Profiles) -> float:
-    """The rise in nll that is enough for every target. With clusters, each needs its own."""
-    if problem.allowance.unit is None:
-        return using.threshold
-    laws, (slopes,) = laws_at(problem, best), probe(best[None])[2]
-    rises = [laws.along(x / problem.parameters.unit).threshold(using.level) for x in slopes.T]
-    return max([using.threshold, *rises])
 
 
 def _open_ends(
@@ -213,7 +215,7 @@ def _push(
     theta: Values,
     columns: NDArray[np.int_],
     signs: NDArray[np.int_],
-    ceiling: float,
+    ceilings: Values,
 ) -> Values:
     """Raise one signed output from each point, and give the best point that the nll allowed."""
     layout = problem.parameters
@@ -224,7 +226,7 @@ def _push(
     for _ in range(_ROUNDS):
         if not live.size:
             break
-        here = theta[live]
+        here, ceiling = theta[live], ceilings[live]
         scores, outputs, slopes = probe(here)
         slopes = signs[live, None] * slopes[np.arange(len(live)), :, columns[live]]
         inside = scores.nll <= ceiling + _SLACK
@@ -245,7 +247,7 @@ def _push(
 
 
 def _toward_edge(
-    problem: Problem, theta: Values, scores: Scores, slopes: Values, ceiling: float
+    problem: Problem, theta: Values, scores: Scores, slopes: Values, ceiling: Values
 ) -> tuple[Values, Values]:
     """The step, in units, to where a quadratic nll meets the ceiling and the output is largest.
 

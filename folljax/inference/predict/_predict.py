@@ -208,7 +208,9 @@ def predict(
         if variation is not None and is_unlike(problem, variation, found.best, counted):
             warnings.insert(1, Notice("unlike the others"))
     open_above = found.open[1][index]
-    loose = np.argwhere(open_above.any(axis=-1))
+    # What has no interval at all has a warning of its own.
+    excused = np.isinf(found.upper[index]) & (problem.allowance.unit is not None)
+    loose = np.argwhere((open_above & ~excused).any(axis=-1))
     if names := [curve_name(grid.groups[g], grid.stages[s]) for g, s in loose]:
         warnings.append(Notice("open band", names=names))
     better = bool(problem.scores(found.best).nll < fit.nll - SAME_OPTIMUM)
@@ -252,7 +254,7 @@ def _join_up(problem: Problem, grid: Grid, anchors: list[int], found: Envelope) 
 
 def _new_band(noise: Noise, found: Envelope, rows: Any, spreads: Any, seed: int) -> Values:
     """For one curve. It is drawn at a few ages, closest together where the curve changes most."""
-    if len(rows) <= _DRAWN_AGES or not np.isfinite(found.upper).all():
+    if len(rows) <= _DRAWN_AGES or not np.isfinite(found.upper[[*rows, *spreads]]).all():
         return _new_animal(noise, found, rows, spreads, seed)
     ends = np.array([found.lower[rows], found.upper[rows]]) + 1
     way = np.cumsum(np.abs(np.diff(np.log(ends), prepend=np.log(ends[:, :1]))).sum(axis=0) + 0.01)
@@ -263,8 +265,8 @@ def _new_band(noise: Noise, found: Envelope, rows: Any, spreads: Any, seed: int)
 
 def _new_animal(noise: Noise, found: Envelope, rows: Any, spreads: Any, seed: int) -> Values:
     """The band of counts drawn round plausible means, with plausible spreads, for each row."""
-    if not np.isfinite(found.upper).all():
-        return np.array([found.lower[rows], found.upper[rows]])
+    if not np.isfinite(found.upper[[*rows, *spreads]]).all():
+        return np.array([np.zeros(len(rows)), np.full(len(rows), np.inf)])
     # The same numbers serve every row, which keeps the band smooth.
     rng, columns = np.random.default_rng(seed), np.append(spreads, rows)
     if found.draws is not None:

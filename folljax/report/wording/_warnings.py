@@ -62,8 +62,7 @@ WARNINGS: dict[str, Any] = {
     "fit units": _fit_units,
     "one unit": "Nothing can be said of {names:and}: with a single litter, cage or animal to go "
     "on, an effect cannot be told from the peculiarities of that one. Count more of them.",
-    "no band of units": "There are no intervals, as some of these values rest on a single litter, "
-    "cage or animal, or nothing is left to show how much counts scatter.",
+    "no band of units": "Values that rest on a single litter, cage or animal have no interval.",
     "no tissue": "{number} of the counts have no amount in {column!r}, and are not fitted.",
     "fit per tissue": "Each expected count is in proportion to {column!r}. So x0, the curves and "
     "the points under them are follicles in the median amount, {amount:g}, and not in a whole "
