@@ -22,10 +22,13 @@ import numpy as np
 from ._atomic import PathLike, draft_in, errors_naming, flush, require_free, write_file
 
 # Each by name, so that a user's own files in the same folder are never taken for stale ones.
-FIGURE_FILES = tuple(
-    f"figures/{name}.{suffix}"
-    for name in ("counts", "ratios", "ratios_by_age", "stages", "curves")
-    for suffix in ("svg", "pdf", "png", "csv")
+FIGURE_FILES = (
+    "figures/means.csv",
+    *(
+        f"figures/{name}.{suffix}"
+        for name in ("counts", "ratios", "ratios_by_age", "factors", "doses", "stages", "curves")
+        for suffix in ("svg", "pdf", "png", "csv")
+    ),
 )
 # Leading apostrophes are part of the pattern, so that adding one can always be undone.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")

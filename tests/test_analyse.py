@@ -112,7 +112,8 @@ def test_the_keys_are_those_of_fit_and_more_with_or_without_a_model(result):
     assert full["feedback"].keys() == {"p_value", "supported"}
     assert full["adequacy"].keys() == {"p_value", "adequate"}
     assert bare["groups_differ"].keys() == {"p_value"}
-    assert [*bare["contrasts"][0]] == ["group", "reference", "stage", "age", "ratio", "interval"]
+    keys = ["group", "reference", "stage", "age", "ratio", "interval", "p_value", "shown"]
+    assert [*bare["contrasts"][0]] == keys
     absent = [bare[key] for key in ("parameters", "explanations", "adequacy", "feedback")]
     assert absent == [{}, [], None, None]
 
@@ -208,7 +209,7 @@ def test_vcd_destroys_growing_follicles_and_gives_no_rates(real_data, tmp_path, 
     assert main(words) == 0
     printed = json.loads(capsys.readouterr().out)
     fewer = [x["stage"] for x in printed["contrasts"] if (x["interval"][1] or 1) < 1]
-    assert fewer == ["primary", "secondary", "antral"]
+    assert fewer == ["primary", "secondary", "antral", "total"]
     assert printed["groups_differ"]["p_value"] < 0.01
     assert (printed["parameters"], printed["explanations"]) == ({}, [])
 

@@ -79,6 +79,7 @@ def folder(study, tmp_path_factory):
 def test_each_figure_comes_in_every_format(folder):
     names = ("counts", "ratios", "ratios_by_age", "stages")
     files = {f"{name}.{suffix}" for name in names for suffix in ("svg", "pdf", "png", "csv")}
+    files.add("means.csv")
     assert {file.name for file in (folder / "figures").iterdir()} == files
     for name in names:
         file = folder / "figures" / name
@@ -96,6 +97,7 @@ def test_the_tables_hold_every_animal_and_their_means(study, folder):
     table, keys = pd.read_csv(folder / "figures/counts.csv"), ["stage", "group", "age"]
     given = pd.DataFrame({name: getattr(study.counts, name) for name in (*keys, "count")})
     animals, means = (table[table.what == what] for what in ("animal", "mean"))
+    animals, means = animals[animals.stage != "total"], means[means.stage != "total"]
     assert sorted(animals[given.columns].to_numpy().tolist()) == sorted(given.to_numpy().tolist())
     expected = given.groupby(keys)["count"].mean()
     np.testing.assert_allclose(means.set_index(keys)["count"].sort_index(), expected)
@@ -108,10 +110,11 @@ def test_the_tables_hold_every_animal_and_their_means(study, folder):
 
 @pytest.mark.parametrize(("endowment", "log"), [(3000, False), (200, True)])
 def test_points_stand_where_the_axis_says(endowment, log):
-    counts = study_of({"WT": Truth(), "KO": Truth(x0=endowment)}).counts
-    panel = animals_figure(counts, styles_of(counts, "WT")).panels[0]
+    result = study_of({"WT": Truth(), "KO": Truth(x0=endowment)})
+    counts, styles = result.counts, styles_of(["WT", "KO"])
+    panel = animals_figure(claims_of(result), styles).panels[0]
     assert any("log scale" in x.text for x in shapes(panel, Text)) == log
-    for group, style in styles_of(counts, "WT").items():
+    for group, style in styles.items():
         heights = [
             y for x in shapes(panel, Dots) if x.colour == style.colour for y in x.points[:, 1]
         ]
@@ -120,7 +123,7 @@ def test_points_stand_where_the_axis_says(endowment, log):
 
 
 def test_the_forest_shows_each_ratio_and_its_interval(study):
-    styles = styles_of(study.counts, "WT")
+    styles = styles_of(["WT", "KO"])
     (panel,) = ratios_figure(claims_of(study), styles).panels
     overall = [c for c in study.comparison.contrasts if c.age is None]
     dots = shapes(panel, Dots)
@@ -147,9 +150,9 @@ def test_the_diagram_marks_only_what_differs():
 
 def test_long_labels_and_their_numbers_are_whole(doses, study):
     for result in (doses, study):
-        styles = styles_of(result.counts, result.comparison.reference)
+        styles = styles_of(claims_of(result).groups)
         figures = (
-            animals_figure(result.counts, styles),
+            animals_figure(claims_of(result), styles),
             ratios_figure(claims_of(result), styles),
             ratios_by_age_figure(claims_of(result), styles),
             stages_figure(claims_of(result)),

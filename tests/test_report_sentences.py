@@ -15,7 +15,7 @@ from folljax.analysis._study_analysis import claims_of
 from folljax.analysis.contrasts import compare_groups
 from folljax.inference.fit._adequacy import Adequacy, Misfit
 from folljax.report.page._methods import methods
-from folljax.report.page._tables import on_animals, quantities
+from folljax.report.page._tables import quantities
 from folljax.report.wording import ratio_cell
 
 ROOT = Path(__file__).parents[1]
@@ -200,9 +200,13 @@ def test_rounding_never_moves_an_end_to_one(ratio, interval, text):
 
 def test_animals_are_counted_once():
     stages = {"stage": ["primordial", "antral"] * 2, "count": [90, 9, 80, 8], "age": 9}
+
+    def design(**extra):
+        return fj.analyse(fj.Counts(**stages, **extra)).to_dict()["design"]["sentence"]
+
     for extra, expected in (({"animal": list("aabb")}, 2), ({}, 2), ({"n": 5, "sd": 1}, 10)):
-        assert on_animals(fj.Counts(**stages, **extra, unit="day")) == f"{expected} animals"
-    assert on_animals(fj.Counts(**stages, unit="year")) == "2 individuals"
+        assert design(**extra, unit="day").startswith(f"{expected} animals;")
+    assert design(unit="year") == "2 individuals; the individual is the unit."
 
 
 def test_the_methods_cite_only_what_was_run(study):

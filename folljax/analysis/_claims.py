@@ -6,12 +6,13 @@ This module does not load JAX.
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..data._counts import Counts
+from ..data._design import DesignSummary, design_of
 from ._reach import on_sections
 from ._records import Advice, Effect, Explanation, FeedbackTest, Headline, Stop
-from .contrasts import Contrast, GroupComparison
+from .contrasts import GroupComparison
 
 if TYPE_CHECKING:
     from ..inference.fit._adequacy import Adequacy
@@ -83,11 +84,24 @@ class Claims:
         return dataclasses.replace(self.proposed, quantities=()) if self.partial else self.proposed
 
     @property
-    def differences(self) -> list[Contrast]:
-        """Each group's shown difference at each stage: over all ages, or else at its clearest."""
-        found: dict[tuple[str, str], list[Contrast]] = {}
-        for c in (c for c in self.comparison.contrasts if c.shown):
-            found.setdefault((c.group, c.stage), []).append(c)
-        return [
-            min(own, key=lambda c: (c.age is not None, c.p_value or 0)) for own in found.values()
-        ]
+    def groups(self) -> list[str]:
+        """In the order in which to show them: the reference first, and doses rising."""
+        others = self.counts.others.group.tolist() if self.counts.others else []
+        ordered = [self.comparison.reference, *(x.group for x in self.comparison.means)]
+        return list(dict.fromkeys([*ordered, *self.counts.group.tolist(), *others]))
+
+    @property
+    def design(self) -> DesignSummary:
+        """A result of format 2 has none. It took all animals to be independent."""
+        if self.comparison.design:
+            return self.comparison.design
+        animals = design_of(self.counts).summary.animals
+        return DesignSummary(animals, animals)
+
+    @property
+    def measures(self) -> dict[str, Any]:
+        """What the numbers and the times are, which decides the words for them."""
+        counts, design = self.counts, self.design
+        facts = {"quantity": counts.quantity, "unit": counts.unit, "origin": counts.origin}
+        measurements = self.comparison.measurements
+        return facts | {"per": design.per, "measurements": measurements, "dosed": bool(design.dose)}

@@ -1,7 +1,6 @@
 """Which of the claims open a report, and in what order. This module does not load JAX."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -9,72 +8,60 @@ from typing import Any
 import numpy as np
 
 from .._notices import Notice
+from ..data._counts import Counts
+from ..data._design import DesignSummary
 from ._claims import Claims, Mechanism
+from ._group_findings import on_groups, said
 from ._reach import POOL_LABELS
 from ._records import Effect, Headline
-from .contrasts import Contrast
 
 MOST = 5
-# One sentence holds no more than so many ratios of counts, or other numbers with their intervals.
-_MOST_RATIOS, _MOST_VALUES = 4, 3
+# One sentence holds no more than so many numbers with their intervals.
+_MOST_VALUES = 3
 
 
 def findings(claims: Claims) -> tuple[Notice, ...]:
-    """At most five sentences, the most important first. A doubt about the table is never cut."""
-    counts, found = claims.counts, []
+    """At most five sentences, the most important first. A doubt about them is never cut."""
+    first, last, outliers = on_groups(claims), _on_model(claims), on_outliers(claims)
     if claims.rejected and (test := claims.adequacy):
-        facts = {"places": [*map(asdict, test.misfits)], "unit": counts.unit}
-        found.append(Notice("counts reject", **facts, searched=claims.searched))
-    found += _on_counts(claims) + _on_model(claims)
-    doubts = []
-    if claims.partial or counts.warnings:
-        facts = {"relative": counts.relative, "partial": claims.partial}
-        doubts = [Notice("check table", **facts, warnings=len(counts.warnings))]
-    return (*found[: MOST - len(doubts)], *doubts)
+        facts = {"places": [*map(asdict, test.misfits)], "unit": claims.counts.unit}
+        first.insert(0, Notice("counts reject", **facts, searched=claims.searched))
+    of_groups, of_table = [], _on_table(claims)
+    if any(x.decisive or x.changed for x in claims.comparison.outliers):
+        of_groups += outliers
+    else:
+        last += outliers
+    if columns := claims.comparison.unbalanced:
+        of_groups.append(said(claims, "unbalanced", columns=columns))
+    if claims.counts.quantity != "count" or claims.design.per:
+        of_groups.append(said(claims, "not numbers"))
+    room = MOST - len(of_groups) - len(of_table)
+    return (*first[:room], *of_groups, *last[: max(room - len(first), 0)], *of_table)
 
 
-def _on_counts(claims: Claims) -> list[Notice]:
-    comparison, found = claims.comparison, []
-    facts: dict[str, Any] = {"p": comparison.p_value, "reference": comparison.reference}
-    untested, counts = dict(comparison.untested), claims.counts
-    empty = [g for g in counts.groups if not counts.count[counts.group == g].any()]
-    if clear := claims.differences:
-        shown, more = _to_quote(clear)
-        trends = [t for t in comparison.trends if t.shown]
-        trend = min(trends, key=lambda t: t.p_value, default=None)
-        facts |= {"shown": [*map(asdict, shown)], "more": more}
-        facts["averaged"] = bool(comparison.age_adjustment) and all(c.age is None for c in shown)
-        facts |= {"unit": counts.unit, "trend": trend and asdict(trend)}
-        found.append(Notice("counts differ", **facts, empty=empty))
-    elif comparison.shown and comparison.strongest:
-        found.append(Notice("pattern differs", **facts, strongest=asdict(comparison.strongest)))
-    elif comparison.p_value is not None:
-        groups = [g for g in counts.groups if g not in (comparison.reference, *untested)]
-        closed = (c for c in comparison.contrasts if c.age is None and c.ratio and all(c.interval))
-        example = next(map(asdict, closed), None)
-        found.append(Notice("counts alike", **facts, groups=groups, example=example))
-    if untested:
-        facts = {"groups": list(untested), "reasons": sorted({*untested.values()})}
-        found.append(Notice("groups untested", reference=comparison.reference, **facts))
-    return found
+def on_design(counts: Counts, design: DesignSummary) -> Notice:
+    """The design in one sentence."""
+    ids = next((name for name, x in counts.covariates.items() if x.role == "animal"), "")
+    facts = {"design": asdict(design), "ids": ids, "has_ages": counts.has_ages}
+    return Notice("design", measures={"unit": counts.unit}, **facts)
 
 
-def _to_quote(clear: list[Contrast]) -> tuple[list[Contrast], int]:
-    """The ratios for the first sentence, and how many it has no room for.
+def design_data(counts: Counts, design: DesignSummary) -> dict[str, Any]:
+    """What `--json` has as `design`."""
+    return asdict(design) | {"sentence": on_design(counts, design)}
 
-    A ratio at one age is quoted only for a group that has none over all ages. Each group's first
-    comes before any group's second, and a stage at which many groups differ comes first, so that
-    doses can be compared.
-    """
-    overall = {c.group for c in clear if c.age is None}
-    wanted = [c for c in clear if c.age is None or c.group not in overall]
-    groups = Counter(c.stage for c in wanted)
-    order = sorted(wanted, key=lambda c: (-groups[c.stage], c.p_value or 0))
-    if max(groups.values()) > 1:
-        order.sort(key=lambda c: (-groups[c.stage], list(groups).index(c.stage)))
-    turn = {c: [x for x in order if x.group == c.group].index(c) for c in order}
-    kept = sorted(order, key=turn.__getitem__)[:_MOST_RATIOS]
-    return [c for c in wanted if c in kept], len(wanted) - len(kept)
+
+def on_outliers(claims: Claims) -> list[Notice]:
+    differ, outliers = claims.comparison.shown, map(asdict, claims.comparison.outliers)
+    return [said(claims, "outlier", outlier=outlier, differ=differ) for outlier in outliers]
+
+
+def _on_table(claims: Claims) -> list[Notice]:
+    counts = claims.counts
+    if not claims.partial and not counts.warnings:
+        return []
+    facts = {"relative": counts.relative, "partial": claims.partial}
+    return [Notice("check table", **facts, warnings=len(counts.warnings))]
 
 
 def _on_model(claims: Claims) -> list[Notice]:
@@ -146,14 +133,14 @@ def _clearest(effects: Sequence[Effect]) -> tuple[list[dict[str, Any]], int]:
 def _on_reserve(claims: Claims) -> list[Notice]:
     threshold = claims.mechanism.threshold
 
-    def said(kind: str) -> list[dict[str, Any]]:
+    def quoted(kind: str) -> list[dict[str, Any]]:
         own = [q for q in claims.mechanism.quantities if q.kind == kind]
         # A sentence that left out one group's open value would pass for the whole picture.
         if len(own) > _MOST_VALUES or not all(map(_can_be_said, own)):
             return []
         return [*map(asdict, sorted(own, key=lambda q: q.group != claims.comparison.reference))]
 
-    sizes, ages = said("initial pool"), said("age at threshold")
+    sizes, ages = quoted("initial pool"), quoted("age at threshold")
     facts = {"sizes": sizes, "ages": ages, "threshold": threshold, "unit": claims.counts.unit}
     return [Notice("reserve", **facts, pooled=claims.pooled)] if sizes or ages else []
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from .._notices import Notice
+from ..data._design import design_of
 from ..inference._posterior import Posterior
 from ..inference.compare._compare import Comparison
 from ..inference.fit._adequacy import Adequacy, on_adequacy
@@ -15,6 +16,7 @@ from ..inference.predict._predict import Prediction
 from ..inference.predict._records import Derived
 from ..inference.profile._profile import Profiles
 from . import _model_terms
+from ._findings import design_data
 from ._fit_claims import feedback_verdict, unmeasured
 from ._strict import strict
 
@@ -136,6 +138,7 @@ def _summary(analysis: Analysis) -> dict[str, Any]:
         for test in (*analysis.feedback.values(), *analysis.sharing.values())
     ]
     summary = {
+        "design": design_data(fit.counts, design_of(fit.counts).summary),
         "intervals": analysis.profiles and analysis.profiles.intervals,
         "credible_intervals": analysis.posterior and analysis.posterior.intervals,
         "tests": tests,

@@ -11,7 +11,7 @@ from ..data._counts import Counts
 from ..data._stage_order import POOL, biological_order
 from . import _tables
 from ._claims import Claims, Mechanism
-from ._findings import findings
+from ._findings import design_data, findings, on_design
 from ._records import Advice, Candidate, Effect, Explanation, FeedbackTest, Headline, Reach, Stop
 from ._strict import strict
 from .contrasts import GroupComparison
@@ -22,7 +22,16 @@ if TYPE_CHECKING:
     from ..inference.fit._adequacy import Adequacy
     from ._fit_analysis import Analysis
 
-_CONTRAST = ("group", "reference", "stage", "age", "ratio", "interval")
+Part = Literal[
+    "contrasts",
+    "means",
+    "effects",
+    "interactions",
+    "dose_response",
+    "explanations",
+    "headlines",
+    "candidates",
+]
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -99,15 +108,14 @@ class StudyAnalysis:
         """Plain data with the keys of `folljax analyse --json`. `out` is None."""
         return _summary(self)
 
-    def to_pandas(
-        self, part: Literal["contrasts", "explanations", "headlines", "candidates"] = "contrasts"
-    ) -> pd.DataFrame:
+    def to_pandas(self, part: Part = "contrasts") -> pd.DataFrame:
         """One part of the analysis as a table, which is empty if that part was not reached.
 
         Args:
-            part: "contrasts" has a row for each `Contrast`, "explanations" for each `Effect` of
-                each `Explanation`, "headlines" for each `Headline` and "candidates" for each
-                `Candidate`.
+            part: "contrasts" has a row for each `Contrast`, "means" for each `GroupMean`, "effects"
+                for each `FactorEffect`, "interactions" for each `Interaction`, "dose_response" for
+                each `DoseSlope`, "explanations" for each `Effect` of each `Explanation`,
+                "headlines" for each `Headline` and "candidates" for each `Candidate`.
 
         Returns:
             A column for each attribute, with an interval as `lower` and `upper` and None as NaN.
@@ -115,8 +123,19 @@ class StudyAnalysis:
         Raises:
             ValueError: If there is no such part.
         """
+        comparison, doses = self.comparison, self.comparison.dose_response
         tables = {
-            "contrasts": self.comparison.to_pandas,
+            "contrasts": comparison.to_pandas,
+            "means": lambda: _tables.means(comparison.means),
+            "effects": lambda: _tables.ratios(
+                comparison.effects, factor=str, level=str, reference=str, stage=str
+            ),
+            "interactions": lambda: _tables.ratios(
+                comparison.interactions, factors=object, levels=object, references=object, stage=str
+            ),
+            "dose_response": lambda: _tables.ratios(
+                doses.slopes if doses else (), stage=str, slope=float
+            ),
             "explanations": lambda: _tables.explanations(self.explanations),
             "headlines": lambda: _tables.headlines(self.headlines),
             "candidates": lambda: _tables.candidates(self.candidates),
@@ -126,7 +145,9 @@ class StudyAnalysis:
         return tables[part]()
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, *(f"Warning: {text}" for text in self.warnings)])
+        warnings = (f"Warning: {text}" for text in self.warnings)
+        design = on_design(self.counts, claims_of(self).design)
+        return "\n".join([*self.findings, f"Design: {design}", *warnings])
 
     def _repr_html_(self) -> str:
         return "".join(f"<p>{html.escape(line)}</p>" for line in repr(self).splitlines())
@@ -168,17 +189,25 @@ def _mechanism(study: StudyAnalysis) -> Mechanism:
 
 
 def _summary(result: StudyAnalysis) -> dict[str, Any]:
-    comparison, test = result.comparison, result.feedback
+    claims = claims_of(result)
+    comparison, test, doses = result.comparison, result.feedback, result.comparison.dose_response
     summary = {
         "groups_differ": None if comparison.p_value is None else {"p_value": comparison.p_value},
-        "contrasts": [{key: getattr(x, key) for key in _CONTRAST} for x in comparison.contrasts],
+        "design": design_data(result.counts, claims.design),
+        "contrasts": [asdict(x) for x in comparison.contrasts],
+        "effects": [asdict(x) for x in comparison.effects],
+        "interactions": [asdict(x) for x in comparison.interactions],
+        "dose_response": doses and asdict(doses),
+        "means": [asdict(x) for x in comparison.means],
+        "outliers": [asdict(x) for x in comparison.outliers],
+        "unbalanced": comparison.unbalanced,
         "feedback": test and {"p_value": test.p_value, "supported": test.supported},
         "explanations": [asdict(x) for x in result.explanations],
         "models": [asdict(x) for x in result.candidates],
         "headlines": [asdict(x) for x in result.headlines],
         "advice": [asdict(x) for x in result.advice],
         "stopped": result.stopped,
-        "findings": result.findings,
+        "findings": findings(claims),
         "warnings": result.warnings,
     }
     if result.analysis is None:

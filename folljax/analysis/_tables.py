@@ -7,9 +7,27 @@ from typing import TYPE_CHECKING
 
 from .._tabular import fields_table, records_table
 from ._records import Candidate, Explanation, Headline
+from .contrasts import DoseSlope, FactorEffect, GroupMean, Interaction
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def means(records: Sequence[GroupMean]) -> pd.DataFrame:
+    numbers = {"age": float, "mean": float, "sd": float, "n": int, "p_value": float}
+    return fields_table(records, stage=str, group=str, **numbers, shown=bool)
+
+
+def ratios(
+    records: Sequence[FactorEffect | Interaction | DoseSlope], **names: type
+) -> pd.DataFrame:
+    """`names` are the first columns, with their types."""
+    rows = [
+        (*(getattr(x, name) for name in names), x.ratio, *x.interval, x.p_value, x.shown)
+        for x in records
+    ]
+    numbers = dict.fromkeys(("ratio", "lower", "upper", "p_value"), float)
+    return records_table(rows, **names, **numbers, shown=bool)
 
 
 def explanations(records: Sequence[Explanation]) -> pd.DataFrame:

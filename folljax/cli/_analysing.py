@@ -44,17 +44,30 @@ def run_analysis(
 
 
 def _show(result: "StudyAnalysis") -> None:
+    from ..analysis._findings import on_design
     from ..analysis._study_analysis import claims_of
+    from ..report import _comparison as tables
     from ..report.page._tables import causes
-    from ..report.wording import ratio_cell
 
+    claims = claims_of(result)
+    say_list("Design", [on_design(claims.counts, claims.design)])
     say_list("Findings", result.findings)
-    ratio = f"ratio to {result.comparison.reference} (95% interval)"
-    if overall := [x for x in result.comparison.contrasts if x.age is None]:
+    means = tables.means_table(claims)
+    if 0 < len(means) <= tables.MOST_MEANS:
+        _section(means, "".join(">" if x in ("Mean", "SD", "n") else "<" for x in means[0]))
+        say(tables.on_means(claims), bullet="  ")
+    elif means:
         say()
-        rows = [(x.group, x.stage, ratio_cell(x.ratio, x.interval, observed=True)) for x in overall]
-        say_table([("group", "count", ratio), *rows], "<<<")
-    if plausible := causes(claims_of(result)):
-        say()
-        say_table([("plausible cause", ratio), *plausible], "<<")
+        say("The report has each mean, SD and n, and so has figures/means.csv.", bullet="  ")
+    for ratios in (tables.group_ratios, tables.factor_ratios, tables.dose_ratios):
+        if rows := ratios(claims):
+            _section(tables.ratio_table(claims, rows), "<<<<")
+    if plausible := causes(claims):
+        ratio = f"Ratio to {result.comparison.reference} (95% interval)"
+        _section([["Plausible cause", ratio], *plausible], "<<")
     say_list("Warnings", result.warnings)
+
+
+def _section(rows: list[list[str]], align: str) -> None:
+    say()
+    say_table(rows, align)

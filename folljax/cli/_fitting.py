@@ -112,7 +112,7 @@ def _as_json(analysis: "Analysis", assumptions: list[str], folder: Path) -> dict
 
 
 def _show(analysis: "Analysis", truth: Mapping[str, float]) -> None:
-    from ..analysis._findings import findings
+    from ..analysis._findings import findings, on_design
     from ..analysis._fit_analysis import cautions
     from ..analysis._fit_claims import unmeasured
     from ..analysis._study_analysis import claims_of
@@ -121,7 +121,9 @@ def _show(analysis: "Analysis", truth: Mapping[str, float]) -> None:
     from ..report.wording import number, span
 
     fit = analysis.fit
-    say_list("Findings", findings(claims_of(analysis)))
+    claims = claims_of(analysis)
+    say_list("Design", [on_design(fit.counts, claims.design)])
+    say_list("Findings", findings(claims))
     for line in ("", *heading(fit).splitlines(), ""):
         say(line)
     hidden, errors = unmeasured(fit, analysis.profiles), fit.standard_errors

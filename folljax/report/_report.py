@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
@@ -17,7 +18,7 @@ from .drawing._canvas import Text, arranged
 from .figures._animals import animals_figure
 from .figures._curves import curves_figure
 from .figures._figure import Figure, styles_of
-from .figures._ratios import ratios_by_age_figure, ratios_figure
+from .figures._ratios import doses_figure, factors_figure, ratios_by_age_figure, ratios_figure
 from .figures._stages import stages_figure
 from .page._page import page
 
@@ -44,7 +45,7 @@ def report_files(
     *,
     page_only: bool = False,
 ) -> Report:
-    """report.html, fit.png, and figures/NAME as .svg, .pdf, .png and .csv.
+    """report.html, fit.png, figures/NAME as .svg, .pdf, .png and .csv, and figures/means.csv.
 
     Args:
         result: What `analyse` gives.
@@ -56,11 +57,13 @@ def report_files(
     if (claims := parts.attempt("The report", claims_of, result)) is None:
         return Report({}, tuple(parts.failures))
     analysis = result.analysis if isinstance(result, StudyAnalysis) else result
-    styles = styles_of(claims.counts, claims.comparison.reference)
+    styles = styles_of(claims.groups)
     figures = parts.figures(
-        counts=lambda: animals_figure(claims.counts, styles),
+        counts=lambda: animals_figure(claims, styles),
         ratios=lambda: ratios_figure(claims, styles),
         ratios_by_age=lambda: ratios_by_age_figure(claims, styles),
+        factors=lambda: factors_figure(claims),
+        doses=lambda: doses_figure(claims),
         stages=lambda: stages_figure(claims),
         curves=lambda: analysis and curves_figure(analysis, styles),
     )
@@ -105,7 +108,7 @@ def write_report(
     Args:
         result: What `analyse` gives, or a `Fit`, which is given to `analyse` first.
         path: The file. A folder that exists, or a name that ends in a slash, gets report.html and
-            each figure as SVG, PDF and PNG, with its numbers as CSV.
+            each figure as SVG, PDF and PNG, with its numbers and the table of means as CSV.
         study: The study that gave the fit, for its assumptions.
         overwrite: Whether to replace an existing file, or to write in a folder that is not empty.
 
@@ -194,6 +197,8 @@ def _printed(figures: Mapping[str, Figure], claims: Claims, parts: _Parts) -> di
             ):
                 path = f"figures/{name}.{suffix}"
                 files[path] = parts.attempt(path, make, *arguments)
+    if means := claims.comparison.means:
+        files["figures/means.csv"] = parts.attempt("means.csv", _csv, [*map(asdict, means)])
     if illegible:
         labels = fonts_for([*claims.counts.groups, *claims.counts.stages])[1] or [*illegible]
         parts.failures.append(Notice("no font", labels=labels[:_MOST_LABELS]))

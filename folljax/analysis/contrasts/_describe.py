@@ -41,7 +41,7 @@ def group_means(
     ages = np.unique(animals.age).tolist()
     by_age = 1 < len(ages) <= _MOST_AGES and comparison.age_adjustment != "smooth"
     found = []
-    for stage, rates in _rates(animals).items():
+    for stage, rates in stage_values(animals).items():
         scale = animals.exposure[animals.stages.index(stage)] if stage in animals.stages else 1.0
         sd = animals.sd / scale if stage in animals.stages else np.full_like(rates, np.nan)
         for age in ages if by_age else [None]:
@@ -55,7 +55,7 @@ def group_means(
     return tuple(found)
 
 
-def _rates(animals: Animals) -> dict[str, Floats]:
+def stage_values(animals: Animals) -> dict[str, Floats]:
     """Each stage's counts for the usual amount of tissue, with the total after the follicles."""
     rates = dict(zip(animals.stages, animals.count / animals.exposure, strict=True))
     follicles = {stage: rates[stage] for stage in animals.follicles}
@@ -81,7 +81,7 @@ def suspect(animals: Animals) -> Suspect | None:
     if not len(single):
         return None
     own = animals[single]
-    rates = {k: v for k, v in _rates(own).items() if k in (*own.follicles, TOTAL)}
+    rates = {k: v for k, v in stage_values(own).items() if k in (*own.follicles, TOTAL)}
     cell = codes(own.group, own.age)
     best, least = None, 1.0
     for stage, values in rates.items():

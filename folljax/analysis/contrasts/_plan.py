@@ -55,6 +55,9 @@ def plan(counts: Counts, design: Design, reference: str | None, compare: Sequenc
         reference = reference_group(typed)
     elif reference not in groups:
         raise ValueError(f"the reference {reference!r} is not a group; {_listed(groups)}")
+    if levels and not dose:
+        usual = levels[reference]
+        groups.sort(key=lambda group: [(x != usual[k], x) for k, x in levels[group].items()])
     groups.sort(key=lambda group: group != reference)
 
     pairs = [(group, reference) for group in groups[1:]] + [_pair(x, groups) for x in compare]

@@ -15,6 +15,12 @@ Reference = Annotated[
         "--reference", metavar="GROUP", help="Compare with this group; the control by default."
     ),
 ]
+Compare = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--compare", metavar="A:B", help="Also compare group A with group B. Can be repeated."
+    ),
+]
 TreatedAt = Annotated[
     float | None,
     typer.Option(
@@ -29,6 +35,7 @@ TreatedAt = Annotated[
 def analyse(
     table: Table,
     reference: Reference = None,
+    compare: Compare = None,
     treated_at: TreatedAt = None,
     threshold: Threshold = None,
     out: Out = None,
@@ -42,7 +49,12 @@ def analyse(
     if table.suffix.lower() == ".toml":
         raise ValueError(f"analyse takes a table of counts; for a study file, use: fit {table}")
     check_out(out, overwrite)
-    choices = {"reference": reference, "treated_at": treated_at, "threshold": threshold}
+    choices: dict[str, Any] = {
+        "reference": reference,
+        "treated_at": treated_at,
+        "threshold": threshold,
+    }
+    choices["compare"] = compare
     counts = read_counts(table, **reading)
     summary = run_analysis(counts, out=out, overwrite=overwrite, quiet=json, **choices)
     if json:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ...data._counts import Counts
 from ..drawing._canvas import Canvas, shortened, text_width
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
@@ -31,10 +30,8 @@ class Style(NamedTuple):
     dashes: tuple[float, ...]
 
 
-def styles_of(counts: Counts, reference: str) -> dict[str, Style]:
-    """For the reference, and then the other groups in the order of the table."""
-    others = [] if counts.others is None else counts.others.group.tolist()
-    groups = dict.fromkeys([reference, *counts.group.tolist(), *others])
+def styles_of(groups: Sequence[str]) -> dict[str, Style]:
+    """The reference comes first."""
     # However many groups there are, only the reference has the first colour.
     colours = [COLOURS[0], *COLOURS[1:] * len(groups)]
     return {g: Style(colours[i], i, _DASHES[i % len(_DASHES)]) for i, g in enumerate(groups)}

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from ...analysis._claims import Claims
 from ...analysis._reach import POOL_LABELS
 from ...analysis.contrasts import Contrast
-from ...data._counts import Counts
 from ...data._stage_order import POOL, biological_order, is_known
 from ..drawing._canvas import FAINT, INK, Canvas, Text, shortened, text_width
-from ..wording import plural, process_name, ratio_cell, stage_title
+from ..wording import Measures, process_name, ratio_cell, stage_title
 from ._figure import Figure
 
 _LEFT, _LEAST_BOX, _LINE, _LONGEST_NAME = 26.0, 120.0, 9.0, 120.0
@@ -20,75 +19,81 @@ _MOST_LINES = 8
 
 
 def stages_figure(claims: Claims) -> Figure | None:
-    """None unless groups were compared, at stages that can be put in a row."""
-    counts, feedback = claims.counts, claims.mechanism.feedback
-    stages = _row_of_stages(counts, claims)
-    if claims.comparison.p_value is None or not stages:
+    """None unless it would mark a stage or a process, at stages that can be put in a row."""
+    stages, mechanism = _row_of_stages(claims), claims.mechanism
+    coloured = any(_differences(stage, claims) for stage in stages)
+    if not stages or not (coloured or mechanism.effects):
         return None
+    reference = claims.comparison.reference
+    rows = [
+        {"what": what, "of": name, "group": x.group, "reference": reference, "ratio": x.ratio}
+        | {"lower": x.interval[0], "upper": x.interval[1]}
+        for what, name, x in (
+            *(("count", c.stage, c) for c in _contrasts(claims) if c.age is None),
+            *(("process", process_name(e.parameter), e) for e in mechanism.effects),
+        )
+    ]
+    words = Measures(**claims.measures)
+    over = f" over all {words.time}s" if claims.comparison.age_adjustment else ""
+    caption = f"No stage is coloured, as none is shown to differ{over}. Any may still differ."
+    if coloured:
+        fewer = "fewer follicles" if words.quantity == "count" else "a lower density"
+        caption = (
+            f"A stage is blue where a group is shown to have {fewer} than {reference}{over}, and "
+            "orange for the reverse. Numbers are ratios, with 95% intervals. A white stage may "
+            "still differ."
+        )
+    if mechanism.effects:
+        caption += " Purple marks each process that may be the cause; its ratio holds if it is."
+    else:
+        caption += " No process is marked, as none was shown to be the cause."
+    feedback = mechanism.feedback
+    signalling = (
+        [x for x in feedback.stages if x in stages] if feedback and feedback.supported else []
+    )
+    if signalling:
+        caption += " The line that ends in a bar is the model's feedback on activation; it could "
+        caption += "come from other stages."
+    return Figure(caption, [], [_diagram(claims, stages, signalling)], rows)
+
+
+def _diagram(claims: Claims, stages: list[str], signalling: list[str]) -> Canvas:
     canvas, y, middles = Canvas(0, 0, "The stages, and what differs"), 4.0, {}
-    activation, texts = 0.0, {stage: _texts(stage, counts, claims) for stage in stages}
+    activation, texts = 0.0, {stage: _texts(stage, claims) for stage in stages}
     widths = [text_width(x, 8) for stage in stages for x in (stage_title(stage), *texts[stage])]
     right = _LEFT + max(_LEAST_BOX, *widths)
+    causes = dict.fromkeys(e.parameter for e in claims.mechanism.effects)
     for before, stage in zip([None, *stages], stages, strict=False):
-        if before is not None or stage == POOL:
-            names = {None: ["x0"], POOL: ["f0", "K10"]}.get(before, [f"f.{before}", "f"])
-            label = {None: "initial reserve", POOL: "activation"}.get(before, "growth")
-            lines = _causes(claims, names)
-            height = 13 + _LINE * (1 + len(lines))
-            marked = any(
-                e.parameter in names and e.parameter != "K10" for e in claims.mechanism.effects
-            )
-            _process(canvas, (_MIDDLE, y), (_MIDDLE, y + height), marked)
-            _label(canvas, _MIDDLE + 8, y + 13, label, lines, marked)
-            activation = y + height / 2 if before == POOL else activation
-            y += height
+        names = {None: ["x0"], POOL: ["f0", "K10"]}.get(before, [f"f.{before}", "f"])
+        label = {None: "initial reserve", POOL: "activation"}.get(before, "growth")
+        lines = _causes(claims, names)
+        height = 13 + _LINE * (1 + len(lines))
+        marked = any(name in causes and name != "K10" for name in names)
+        _process(canvas, (_MIDDLE, y), (_MIDDLE, y + height), marked)
+        _label(canvas, _MIDDLE + 8, y + 13, label, lines, marked)
+        activation = y + height / 2 if before == POOL else activation
+        y += height
         height = _box(canvas, y, right, stage, texts[stage], claims)
         middles[stage], y = y + height / 2, y + height
-    signalling = feedback.stages if feedback and feedback.supported else ()
-    if signals := [middles[x] for x in signalling if x in middles and activation]:
-        _feedback(
-            canvas, signals, activation, any(e.parameter == "K10" for e in claims.mechanism.effects)
-        )
+    if signalling:
+        _feedback(canvas, [middles[x] for x in signalling], activation, "K10" in causes)
     drawn = {"x0", "f0", "K10", "f", *(f"f.{x}" for x in stages[:-1])}
     drawn |= {name for stage in stages for name in _deaths(stage)}
-    for name in dict.fromkeys(
-        e.parameter for e in claims.mechanism.effects if e.parameter not in drawn
-    ):
+    for name in (name for name in causes if name not in drawn):
         lines = _causes(claims, [name])
         _label(canvas, _LEFT, y + 14, process_name(name), lines, True)
         y += 14 + _LINE * len(lines)
     written = [shape for shape in canvas.shapes if isinstance(shape, Text)]
     canvas.width = 4 + max(x.points[0, 0] + text_width(x.text, x.size) for x in written)
     canvas.height = y + 6
-
-    reference = claims.comparison.reference
-    rows = [
-        {"what": what, "of": name, "group": x.group, "reference": reference, "ratio": x.ratio}
-        | {"lower": x.interval[0], "upper": x.interval[1]}
-        for what, name, x in (
-            *(("count", c.stage, c) for c in claims.comparison.contrasts if c.age is None),
-            *(("process", process_name(e.parameter), e) for e in claims.mechanism.effects),
-        )
-    ]
-    caption = "No stage is coloured, as none clearly differs. Any of them may still differ."
-    if any(_differences(stage, claims) for stage in stages):
-        caption = (
-            f"A stage is blue where a group has clearly fewer follicles than {reference}, and "
-            "orange where it has more. Numbers are ratios, with 95% intervals. A white stage may "
-            "still differ."
-        )
-    if claims.mechanism.effects:
-        caption += " Purple marks each process that may be the cause; its ratio holds if it is."
-    elif claims.comparison.shown:
-        caption += " No process is marked, as none was shown to be the cause."
-    if signals:
-        caption += " The line that ends in a bar is the model's feedback on activation; it could "
-        caption += "come from other stages."
-    return Figure(caption, [], [canvas], rows)
+    return canvas
 
 
-def _row_of_stages(counts: Counts, claims: Claims) -> list[str]:
-    named = {*counts.stages, *claims.stages}
+def _row_of_stages(claims: Claims) -> list[str]:
+    # A share says nothing of the flow through its stage.
+    if claims.counts.quantity == "share":
+        return []
+    named = {*claims.counts.stages, *claims.stages}
     single = {x for x in named if "+" not in x and x not in ("total", "growing", "quiescent")}
     sums = {x for x in named if "+" in x and not {*x.split("+")} & {*single, POOL}}
     growing = (single | sums) - {POOL}
@@ -99,26 +104,31 @@ def _row_of_stages(counts: Counts, claims: Claims) -> list[str]:
     return [POOL, *(ordered or ["growing"])]
 
 
+def _contrasts(claims: Claims) -> list[Contrast]:
+    return [c for c in claims.comparison.contrasts if c.reference == claims.comparison.reference]
+
+
 def _differences(stage: str, claims: Claims) -> list[Contrast]:
-    return [c for c in claims.differences if c.stage in _labels(stage)]
+    """Those over all ages. One age alone does not speak for the stage."""
+    return [
+        c for c in _contrasts(claims) if c.shown and c.age is None and c.stage in _labels(stage)
+    ]
 
 
 def _labels(stage: str) -> frozenset[str]:
     return POOL_LABELS if stage == POOL else frozenset({stage})
 
 
-def _texts(stage: str, counts: Counts, claims: Claims) -> list[str]:
+def _texts(stage: str, claims: Claims) -> list[str]:
     """What a stage's box says below its name."""
-    if not _labels(stage) & {*counts.stages}:
-        return ["not counted by itself" if len(counts.stages) > 1 else "not counted"]
-    return _capped(
-        [
-            shortened(c.group, _LONGEST_NAME)
-            + (f" at {c.age:.4g}{plural(counts.unit)}" if c.age is not None else "")
-            + f": {ratio_cell(c.ratio, c.interval, observed=True)}"
-            for c in _differences(stage, claims)
-        ]
-    )
+    counted, time = claims.counts.stages, Measures(**claims.measures).time
+    if not _labels(stage) & {*counted}:
+        return ["not counted by itself" if len(counted) > 1 else "not counted"]
+    shown = (c for c in _contrasts(claims) if c.shown and c.stage in _labels(stage))
+    cells = {c.group: f"differs at some {time}s" for c in shown}
+    for c in _differences(stage, claims):
+        cells[c.group] = ratio_cell(c.ratio, c.interval, observed=True)
+    return _capped([f"{shortened(group, _LONGEST_NAME)}: {x}" for group, x in cells.items()])
 
 
 def _box(

@@ -1,12 +1,14 @@
 """A paragraph of methods for a paper. It describes only what was run."""
 
+import dataclasses
 from typing import TYPE_CHECKING
 
 from ... import __version__
 from ...analysis._claims import Claims
+from ...analysis._findings import on_design
 from ...analysis._study_analysis import StudyAnalysis
-from ..wording import listing, plural, process_name, subject
-from ._tables import described, on_animals
+from ..wording import Measures, cluster_noun, listing, plural, process_name
+from ._tables import described, on_groups
 
 if TYPE_CHECKING:
     from ...analysis._fit_analysis import Analysis
@@ -39,8 +41,9 @@ _NOISES = {
 }
 _AGES = {
     None: "",
-    "matched": ", at equal ages",
-    "smooth": ", with age allowed for by a natural cubic spline",
+    "matched": ", at equal {time}s and averaged over them with weights for precision",
+    "linear": ", with a linear adjustment for age",
+    "smooth": ", with {time} allowed for by a natural cubic spline",
 }
 
 
@@ -48,9 +51,13 @@ def methods(
     claims: Claims, analysis: "Analysis | None", study: StudyAnalysis | None
 ) -> tuple[str, list[str]]:
     """The paragraph, and the works that it cites."""
-    counts = claims.counts
-    source = "Mean follicle counts of" if (counts.n > 1).all() else "Follicle counts of"
-    parts = [f"{source} {on_animals(counts)} were analysed with folljax {__version__}."]
+    counts, words = claims.counts, Measures(**claims.measures)
+    source = f"{'Mean follicle' if (counts.n > 1).all() else 'Follicle'} {words.values}"
+    # Advice on options has no place in a paper.
+    design = on_design(counts, dataclasses.replace(claims.design, renumbered=None))
+    parts = [f"{source} were analysed with folljax {__version__}.", f"The study had {design}"]
+    if groups := on_groups(claims):
+        parts.append(f"The groups were {groups}.")
     parts += _on_counts(claims)
     if analysis is None:
         parts.append("No model of follicle dynamics was fitted.")
@@ -62,27 +69,66 @@ def methods(
 
 
 def _on_counts(claims: Claims) -> list[str]:
-    counts, comparison = claims.counts, claims.comparison
-    parts = [
-        "Counts were of sampled sections, and were not scaled to whole ovaries."
-    ] * counts.relative
+    counts, comparison, words = claims.counts, claims.comparison, Measures(**claims.measures)
+    parts = []
+    if counts.relative and not claims.design.per:
+        parts.append("Counts were of sampled sections, and were not scaled to whole ovaries.")
     if comparison.p_value is None:
         return parts
-    unit = f"with the {subject(counts.unit, counts.has_ages)} as the unit"
-    unit = "from the means given" if (counts.n > 1).all() else unit
+    ages = _AGES[comparison.age_adjustment].format(time=words.time)
     parts.append(
-        f"Groups were compared with {comparison.reference}{_AGES[comparison.age_adjustment]}, "
-        f"{unit}, by the ratio of mean counts at each stage. Intervals came from a negative "
-        "binomial quasi-likelihood, with a variance for each group and approximate degrees of "
-        "freedom (Satterthwaite 1946), and were adjusted to hold together with 95% confidence "
-        "(Hunter 1976). The overall test took the smallest weighted p-value over single stages and "
-        "their combinations, adjusted in the same way."
+        f"Groups were compared with {words.group(comparison.reference)} by the ratio of mean "
+        f"{words.values} at each stage{ages}."
+    )
+    parts += _on_regression(claims) + _on_questions(claims)
+    law = "negative binomial" if counts.quantity == "count" else "gamma"
+    parts.append(
+        f"Intervals came from a {law} quasi-likelihood, with a variance for each group and "
+        "approximate degrees of freedom (Satterthwaite 1946), and were adjusted to hold together "
+        "with 95% confidence (Hunter 1976). The overall test took the smallest weighted p-value "
+        "over single stages and their combinations, adjusted in the same way, and no single "
+        "difference was accepted unless it rejected."
     )
     if comparison.smallest_rank_p:
         parts.append(
-            "With so few animals, p-values rest on that distribution: a rank test could not go "
+            "With so few units, p-values rest on that distribution: a rank test could not go "
             f"below {comparison.smallest_rank_p:.2g}."
         )
+    if comparison.outliers:
+        parts.append("One outlying animal was kept, and the tests were repeated without it.")
+    return parts
+
+
+def _on_regression(claims: Claims) -> list[str]:
+    design, parts = claims.design, []
+    terms = [f'"{name}"' for name in design.blocks]
+    if design.paired or (design.split and design.cluster):
+        terms.insert(0, "the animal" if design.paired else f'"{design.cluster}"')
+    if terms:
+        parts.append(f"A log-linear regression allowed for {listing(terms)}.")
+    if design.per:
+        parts.append(f'The logarithm of "{design.per}" was an offset.')
+    if design.cluster and not design.split:
+        parts.append(f"Variances were estimated between {cluster_noun(design.cluster)[1]}.")
+    elif design.repeats > 1:
+        parts.append("Variances allowed for the repeated counts of each animal.")
+    return parts
+
+
+def _on_questions(claims: Claims) -> list[str]:
+    comparison, parts = claims.comparison, []
+    asked = (c for c in comparison.contrasts if c.reference != comparison.reference)
+    if pairs := list(dict.fromkeys(f"{c.group} with {c.reference}" for c in asked)):
+        parts.append(f"We also compared {listing(pairs)}.")
+    if comparison.effects:
+        parts.append(
+            "Each factor's effect was the geometric mean of its ratios over the levels of the "
+            "rest, and an interaction was a ratio of ratios."
+        )
+    if comparison.dose_response:
+        parts.append("The trend was the slope of the log mean on the rank of the dose.")
+    if names := comparison.measurements:
+        parts.append(f"Means of {listing(names)} were compared likewise, as continuous values.")
     return parts
 
 

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from ...analysis._claims import Claims
-from ...analysis._findings import advice_of, findings
+from ...analysis._findings import advice_of, findings, on_design, on_outliers
 from ...analysis._study_analysis import StudyAnalysis
+from .._comparison import MOST_MEANS, means_table, on_means
 from ..drawing._canvas import Canvas, arranged
 from ..figures._figure import Figure
+from ..wording import Measures
 from . import _tables
 from ._methods import methods
 
@@ -43,6 +45,7 @@ def page(
     counts, study = claims.counts, result if isinstance(result, StudyAnalysis) else None
     name = "synthetic counts" if counts.source == "synthetic" else Path(counts.source).name
     analysis = result.analysis if isinstance(result, StudyAnalysis) else result
+    values = Measures(counts.quantity).values
     opening = findings(claims)
     technical = () if isinstance(result, StudyAnalysis) else result.findings
     cautions = [
@@ -55,9 +58,17 @@ def page(
     text = _template().render(
         split_at_numbers=_POWER.split,
         source=_source,
-        title=": ".join(filter(None, ["Follicle counts" if study else "Follicle model fit", name])),
+        title=": ".join(
+            filter(None, [f"Follicle {values}" if study else "Follicle model fit", name])
+        ),
         counts=counts,
-        data=f"{_tables.on_animals(counts)}; {_tables.on_ages(counts)}.",
+        values=values,
+        design=on_design(counts, claims.design),
+        data=_tables.on_table(claims),
+        outliers=[text for text in on_outliers(claims) if text not in opening],
+        means=means_table(claims),
+        on_means=on_means(claims),
+        most_means=MOST_MEANS,
         files=files,
         reference=claims.comparison.reference,
         headlines=opening,

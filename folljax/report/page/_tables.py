@@ -1,13 +1,11 @@
 """The page's tables and lines that need no fit."""
 
-import numpy as np
-
 from ...analysis._claims import Claims
 from ...analysis._records import Candidate, Headline
 from ...analysis._study_analysis import StudyAnalysis
-from ...analysis.contrasts._animals import arrange
 from ...data._counts import Counts
-from ..wording import cause_name, listing, number, plural, process_name, ratio_cell, span, subject
+from ...data._design import design_of
+from ..wording import Measures, cause_name, listing, number, plural, process_name, ratio_cell, span
 
 Rows = list[list[str]]
 
@@ -19,22 +17,25 @@ def on_data(counts: Counts) -> str:
 def on_ages(counts: Counts) -> str:
     if not counts.has_ages:
         return "no ages"
-    ends = [f"{age:.4g}" for age in np.unique([counts.age.min(), counts.age.max()])]
-    return f"age{'s' * (len(ends) > 1)} {' to '.join(ends)}{plural(counts.unit)}"
+    words, ends = (
+        Measures(unit=counts.unit, origin=counts.origin),
+        [counts.age.min(), counts.age.max()],
+    )
+    return words.when(list(dict.fromkeys(ends)), " to ")
 
 
-def on_animals(counts: Counts) -> str:
-    """Such as "60 animals (WT 30, KO 30)". Without labels, each count may be of another animal."""
-    animals = arrange(counts)
-    sizes = {}
-    for group in dict.fromkeys(counts.group.tolist()):
-        own = animals.group == group
-        linked, apart = own & animals.linked, own & ~animals.linked
-        most = max(animals.n[apart & ~np.isnan(row)].sum() for row in animals.count)
-        sizes[group] = int(linked.sum() + most)
-    total, each = sum(sizes.values()), ", ".join(f"{g}: {n}" for g, n in sizes.items())
-    noun = subject(counts.unit, counts.has_ages) + "s" * (total != 1)
-    return f"{total:,} {noun}" + f" ({each})" * (len(sizes) > 1)
+def on_table(claims: Claims) -> str:
+    counts = claims.counts
+    ages = f"counted {on_ages(counts)}" if counts.has_ages else "with no ages"
+    return f"{on_groups(claims) or 'one group'}, {ages}"
+
+
+def on_groups(claims: Claims) -> str:
+    """Such as "WT (n = 30) and KO (n = 30)"; "" for one group."""
+    counts = claims.counts
+    groups = [group for group in claims.groups if group in counts.groups]
+    sizes = {g: design_of(counts[counts.group == g]).summary.animals for g in groups}
+    return listing([f"{g} (n = {n})" for g, n in sizes.items()]) if len(groups) > 1 else ""
 
 
 def causes(claims: Claims) -> Rows:

@@ -10,16 +10,23 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..._options import by_reader
+from ._comparisons import COMPARISONS
+from ._design import cluster_noun, design_sentence
 from ._findings import FINDINGS, places, pool
 from ._headlines import HEADLINES
-from ._numbers import listing, number, p_value, plural, ratio_cell, span
-from ._terms import cause_name, process_name, stage_title, subject
+from ._measures import Measures, stage_title
+from ._numbers import amount, listing, number, p_cell, p_value, plural, ratio_cell, span
+from ._terms import cause_name, process_name, subject
 from ._warnings import WARNINGS
 
 __all__ = [
+    "Measures",
+    "amount",
     "cause_name",
+    "cluster_noun",
     "listing",
     "number",
+    "p_cell",
     "p_value",
     "plural",
     "process_name",
@@ -46,6 +53,7 @@ _ADVICE = {
     "factor_option": ("`read_counts(..., factor=)`", "--factor"),
 }
 _SENTENCES: dict[str, Any] = FINDINGS | WARNINGS
+_OF_MEASURES = COMPARISONS | {"design": design_sentence}
 
 
 class _Formatter(string.Formatter):
@@ -55,6 +63,9 @@ class _Formatter(string.Formatter):
 
 def sentence(kind: str, facts: Mapping[str, Any]) -> str:
     """A kind whose words depend on its facts has a function that gives the template."""
+    if kind in _OF_MEASURES:
+        rest = {name: fact for name, fact in facts.items() if name != "measures"}
+        return _OF_MEASURES[kind](Measures(**facts.get("measures", {})), **rest)
     if kind in HEADLINES:
         return HEADLINES[kind](**facts)
     template = _SENTENCES[kind]

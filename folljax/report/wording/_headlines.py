@@ -1,20 +1,16 @@
-"""The sentences that open a report. Each kind is one sentence, with no symbol or likelihood."""
+"""The opening sentences on a model. Each kind is one sentence, with no symbol or likelihood."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ._findings import places as misfits
+from ._measures import Measures, follicles
 from ._numbers import listing, number, plural, ratio_cell, rough_p, rounded
-from ._terms import cause_name, follicles, process_name, process_of
+from ._terms import cause_name, process_name, process_of
 
 Record = Mapping[str, Any]
 Records = Sequence[Record]
 
-_UNTESTED = {
-    "no_shared_stage": "no stage was counted in both",
-    "age_confounded": "their ages do not overlap, so group cannot be told from age",
-    "no_replicates": "there are too few animals, or SDs, to show how much counts vary",
-}
 _NO_RATES = "No rates of activation, growth or atresia are given, "
 _STOPS = {
     "no_replicates": _NO_RATES + "as there are too few animals to show how much counts vary",
@@ -28,93 +24,12 @@ _STOPS = {
     "unexplained": "No one process, and no pair of them, accounts for the difference between the "
     "groups, so no cause is named",
 }
-_CHANGES = {
-    "rises": "rise with age",
-    "falls": "fall with age",
-    "peaks": "peak at the middle ages",
-    "dips": "dip at the middle ages",
-}
 
 
 def _rejected(places: Records, unit: str, searched: bool) -> str:
     start = "None of the models tried describes" if searched else "The model does not describe"
     where = misfits(places, unit, "the closest" if searched else "it")
     return f"{start} these counts, so nothing is claimed about feedback or mechanism: {where}."
-
-
-def _counts_differ(
-    p: float,
-    reference: str,
-    shown: Records,
-    more: int,
-    unit: str,
-    averaged: bool,
-    trend: Record | None,
-    empty: Sequence[str],
-) -> str:
-    """`empty` are the groups whose every count is 0."""
-    clauses = []
-    for group in dict.fromkeys(c["group"] for c in shown):
-        own = [_count(c, unit, c is shown[0]) for c in shown if c["group"] == group]
-        clauses.append(f"{group} has {listing(own)}")
-    if empty:
-        clauses.append(f"no follicle of any stage was found in {listing(empty)}")
-    if trend:
-        clauses.append(_change(trend["group"], reference, trend["stage"], trend["shape"]))
-    if more:
-        clauses.append(f"the figures show {more} more difference{'s' * (more > 1)}")
-    start = f"The groups differ ({rough_p(p)}): compared with {reference}"
-    return f"{start}{' over all ages' * averaged}, {'; '.join(clauses)}."
-
-
-def _change(group: str, reference: str, stage: str, shape: str) -> str:
-    return f"relative to {reference}, the {follicles(stage)} of {group} {_CHANGES[shape]}"
-
-
-def _count(contrast: Record, unit: str, first: bool) -> str:
-    """Such as "fewer antral follicles (0.52 times as many, 95% interval 0.40 to 0.68)"."""
-    ratio, (lower, upper) = contrast["ratio"], contrast["interval"]
-    side = "no" if ratio == 0 else "more" if lower > 1 else "fewer"
-    when = "" if contrast["age"] is None else f" at {_ages([contrast['age']], unit)}"
-    if ratio and lower and upper is not None:
-        value, low, high = rounded(ratio, lower, upper)
-        size = f"{value} times{' as many' * first}, {'95% interval ' * first}{low} to {high}"
-    else:
-        bound = ratio_cell(None, (lower, None) if lower > 1 else (None, upper))
-        size = f"{bound} times as many" + ", with 95% confidence" * first
-    return f"{side} {follicles(contrast['stage'])}{when} ({size})"
-
-
-def _pattern_differs(p: float, reference: str, strongest: Record) -> str:
-    group, higher, stage = strongest["group"], strongest["higher"], strongest["stage"]
-    side, what = "more" if higher else "fewer", follicles(stage or "total")
-    evidence = {
-        "all_stages": f"{group} has {side} follicles than {reference} over all stages together",
-        "share": f"{group} has {side} {what} than {reference}, relative to its other stages",
-        "trend": _change(group, reference, stage or "total", "rises" if higher else "falls"),
-        "bend": _change(group, reference, stage or "total", "dips" if higher else "peaks"),
-    }.get(
-        strongest["kind"], f"the strongest sign is that {group} has {side} {what} than {reference}"
-    )
-    return f"The groups differ ({rough_p(p)}), though no single ratio shows it: {evidence}."
-
-
-def _counts_alike(p: float, reference: str, groups: Sequence[str], example: Record | None) -> str:
-    who = f"{groups[0]} differs" if len(groups) == 1 else "any group differs"
-    text = f"The counts do not show that {who} from {reference} ({rough_p(p)})"
-    if example is None:
-        return text + ", which does not rule out a difference."
-    value, lower, upper = rounded(example["ratio"], *example["interval"])
-    return (
-        f"{text}, which does not rule it out: {'for example, ' * (len(groups) > 1)}"
-        f"{example['group']} has {value} times as many "
-        f"{follicles(example['stage'])} (95% interval {lower} to {upper})."
-    )
-
-
-def _untested(reference: str, groups: Sequence[str], reasons: Sequence[str]) -> str:
-    why = " or ".join(_UNTESTED[reason] for reason in reasons)
-    return f"{listing(groups)} could not be tested against {reference}: {why}."
 
 
 def _effect(effect: Record) -> str:
@@ -179,7 +94,7 @@ def _separate(
         return f"No practical number of further counts like these would tell {goal}{way}."
     # Nobody times a dissection to a fraction of a day.
     ages = [max(round(age), 1) if unit == "day" else age for age in ages]
-    when = f" at {_ages(ages, unit)}" if ages else ""
+    when = f" at {Measures(unit=unit).moments(ages)}" if ages else ""
     return (
         f"To tell {goal}, count {what or 'all stages'}{when} in about {animals} more "
         f"animal{'s' * (animals != 1)} of each group."
@@ -191,7 +106,7 @@ def _stopped(why: str, have: int, ages: Sequence[float], unit: str) -> str:
     has = has if have < 3 else "has too few for each group that are far enough apart"
     text = _STOPS.get(why, f"{_NO_RATES}as they need three ages or more and the table {has}")
     if ages:
-        return f"{text}; counts at {_ages(ages, unit)} would help."
+        return f"{text}; counts at {Measures(unit=unit).moments(ages)} would help."
     spread = "; counts in young, middle-aged and old animals would help"
     return text + spread * (why not in _STOPS) + "."
 
@@ -227,7 +142,7 @@ def _reserve(
 
     parts = []
     if sizes:
-        when = _ages([age], unit) if (age := sizes[0]["age"]) else "birth"
+        when = Measures(unit=unit).moments([age]) if (age := sizes[0]["age"]) else "birth"
         parts.append(f"at {when} holds {listing([value(q, ' follicles') for q in sizes])}")
     if ages:
         when = "age " * (not unit) + listing([value(q, plural(unit)) for q in ages])
@@ -252,17 +167,8 @@ def _check_table(relative: bool, partial: bool, warnings: int) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
-def _ages(ages: Sequence[float], unit: str) -> str:
-    values = listing([f"{age:.4g}" for age in ages])
-    return values + plural(unit) if unit else f"age{'s' * (len(ages) > 1)} {values}"
-
-
 HEADLINES: dict[str, Callable[..., str]] = {
     "counts reject": _rejected,
-    "counts differ": _counts_differ,
-    "pattern differs": _pattern_differs,
-    "counts alike": _counts_alike,
-    "groups untested": _untested,
     "causes": _causes,
     "stated cause": lambda effects, more: (
         f"If nothing else differs between the groups, {_effects(effects, more)}; another cause may "

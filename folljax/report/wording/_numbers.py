@@ -16,6 +16,11 @@ def number(value: float | None, digits: int = 3, least_power: int = -3) -> str:
     return f"{float(f'{mantissa}e{power}'):,.{max(digits - 1 - int(power), 0)}f}"
 
 
+def amount(value: float) -> str:
+    """A mean or a count: whole from 100, and else with three digits at most."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def span(interval: tuple[float | None, float | None]) -> str:
     lower, upper = map(number, interval)
     if interval[1] is None:
@@ -67,3 +72,10 @@ def rough_p(p: float) -> str:
     if not 0.001 <= p <= 0.99:
         return "p < 0.001" if p < 0.5 else "p > 0.99"
     return f"p = {number(p, 3 if number(p, 2) == '0.050' else 2)}"
+
+
+def p_cell(p: float | None, shown: bool) -> str:
+    """For a table, with a star if the difference is shown."""
+    if p is None:
+        return ""
+    return rough_p(p).removeprefix("p ").removeprefix("= ") + (" *" if shown else "")

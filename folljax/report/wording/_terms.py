@@ -48,13 +48,6 @@ _PROCESSES = {
     "loss": Process("follicles surviving the treatment", _LEAVES % "", *_MANY),
     "loss.": Process("{stage} follicles surviving the treatment", _LEAVES % "{stage} ", *_MANY),
 }
-# What a stage's label already says in full.
-_NOUNS = {
-    "corpora lutea": "corpora lutea",
-    "total": "follicles in all",
-    "quiescent": "primordial follicles",
-    "growing/primordial": "growing follicles per primordial follicle",
-}
 
 
 def process_of(parameter: str) -> tuple[Process, str]:
@@ -75,17 +68,6 @@ def cause_name(parameters: Sequence[str]) -> str:
     return " together with ".join(map(process_name, parameters))
 
 
-def follicles(stage: str) -> str:
-    """What was counted, such as "antral follicles"."""
-    return _NOUNS.get(stage, f"{'stage ' * stage[:1].isdigit()}{stage} follicles")
-
-
 def subject(unit: str, has_ages: bool) -> str:
     """Whose follicles were counted. Ages in years, or in no unit, may be those of women."""
     return "animal" if unit in ("day", "week", "month") or not has_ages else "individual"
-
-
-def stage_title(stage: str) -> str:
-    if stage[:1].isdigit():
-        return f"Stage {stage}"
-    return stage[:1].upper() + stage[1:] if stage[:1].isascii() else stage
