@@ -9,11 +9,10 @@ from ...inference.noise._allowance import levelled
 from ..drawing._axes import PANEL_WIDTH, Panel, count_scale, linear_scale
 from ..drawing._canvas import FAINT
 from ..wording import listing, stage_title, subject
-from ._figure import Figure, Style, age_label, keys_of
+from ._figure import Figure, Style, age_label, follicles_label, keys_of
 
 if TYPE_CHECKING:
     from ...analysis._fit_analysis import Analysis
-    from ...inference.fit._result import Fit
 
 # More bands than this would hide one another.
 _MOST_OVERLAID = 4
@@ -86,14 +85,6 @@ def curves_figure(analysis: "Analysis", styles: dict[str, Style]) -> Figure:
         whom = subject(counts.unit, counts.has_ages)
         caption += f" The lighter band should hold {level} of new {whom}s." * new
     return Figure(caption, keys_of(styles, groups, line=not common), panels, table)
-
-
-def follicles_label(fit: "Fit") -> str:
-    """What the model's values are."""
-    facts = fit.problem.allowance.summary
-    if facts.per:
-        return f"Follicles per {facts.per_amount:g} {facts.per}"
-    return "Density" if facts.quantity == "density" else "Follicles"
 
 
 def _curves(analysis: "Analysis") -> tuple[Any, tuple[str, ...], dict[str, Any]]:

@@ -1,9 +1,12 @@
 """What the figures share: their record, and each group's colour and marker."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..drawing._canvas import Canvas, shortened, text_width
+
+if TYPE_CHECKING:
+    from ...inference.fit._result import Fit
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -54,3 +57,11 @@ def keys_of(
 
 def age_label(unit: str) -> str:
     return f"Age ({unit.removesuffix('s')}s)" if unit else "Age"
+
+
+def follicles_label(fit: "Fit") -> str:
+    """What the model's values are."""
+    facts = fit.problem.allowance.summary
+    if facts.per:
+        return f"Follicles per {facts.per_amount:g} {facts.per}"
+    return "Density" if facts.quantity == "density" else "Follicles"

@@ -144,6 +144,7 @@ def _on_model(analysis: "Analysis", study: StudyAnalysis | None) -> list[str]:
             f"It was chosen among {len(models)} variants by penalised likelihood, and had these "
             f"features: {described(models[0], study.counts.unit)}."
         )
+    parts += _on_design_of_fit(analysis)
     if varies := fit.problem.varies:
         parts.append(
             f"Individuals were taken to differ lognormally in {listing(varies)}, which was "
@@ -164,6 +165,23 @@ def _on_model(analysis: "Analysis", study: StudyAnalysis | None) -> list[str]:
     if drawn := analysis.posterior:
         chains, draws = drawn.nll.shape
         parts.append(f"The posterior was sampled by NUTS, in {chains} chains of {draws} draws.")
+    return parts
+
+
+def _on_design_of_fit(analysis: "Analysis") -> list[str]:
+    design, parts = analysis.fit.problem.allowance.summary, []
+    if design.per:
+        parts.append(f'Expected counts were in proportion to "{design.per}".')
+    if blocks := [f'"{name}"' for name in design.blocks]:
+        parts.append(
+            f"Each level of {listing(blocks)} had a factor on each stage, estimated beforehand "
+            "within groups and ages."
+        )
+    if design.cluster or design.paired or design.repeats > 1:
+        parts.append(
+            "Its intervals and tests rested on a bias-reduced sandwich estimate of the variance "
+            "between the independent units."
+        )
     return parts
 
 

@@ -18,7 +18,7 @@ from ...inference.predict._grid import grid_of
 from ...inference.predict._predict import Prediction
 from ...simulate._solution import Solution
 from ...simulate.jump._sample import Paths
-from ..figures._curves import follicles_label
+from ..figures._figure import follicles_label
 from ._panels import Names, panels_for
 from ._style import (
     COLOURS,
