@@ -163,6 +163,9 @@ def test_an_animal_with_no_amount_of_tissue_is_left_out():
     result = compare_groups(counts_of(frame))
     assert result.design.unmeasured == 1
     assert result.contrasts == compare_groups(counts_of(frame.dropna())).contrasts
+    frame.loc[6:, "Tissue volume (mm3)"] = np.nan
+    with pytest.raises(ValueError, match="group 'Chemo' has no amount in the column 'Tissue"):
+        compare_groups(counts_of(frame))
 
 
 def test_pairing_finds_what_independent_animals_would_not():

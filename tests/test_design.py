@@ -107,6 +107,8 @@ def test_tissue_is_relative_to_its_median_and_may_be_missing_but_not_impossible(
     ("ages", "options", "runs"),
     [
         ([21, 22, 21, 23, 60, 63, 61, 60], {"unit": "day"}, ((21, 23), (60, 63))),
+        ([60, 60, 63, 63] * 2, {"unit": "day"}, ((60, 63),)),
+        ([10, 10, 11, 11] * 2, {"unit": "week"}, ()),
         ([3, 4, 5, 6] * 2, {"unit": "day"}, ()),
         ([30, 31, 32, 33] * 2, {"unit": "year"}, ()),
         ([100, 108, 116, 124, 132, 140, 148, 156], {"unit": "day"}, ()),

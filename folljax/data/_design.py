@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 
 # Ages are one age if they span no more than this factor and, where the unit is known, these days.
 _ONE_AGE, _ONE_AGE_DAYS = 1.2, 45.0
-_AGE_GAP = 1.12
+_AGE_GAP, _WEEK = 1.12, 7.0
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.4, "year": 365.25}
 
 
@@ -131,7 +131,6 @@ def design_of(counts: Counts) -> Design:
     split = cluster is not None and is_split(unit, counts.group)
     paired = is_split(animal, counts.group)
     repeats = int(distinct_in(animal, counts.age).max())
-    linked = cluster is not None or repeats > 1
     labels = counts.covariates[cluster].values if cluster else np.full(len(counts), "?")
     used = {cluster, per, *blocks}
     summary = DesignSummary(
@@ -148,7 +147,7 @@ def design_of(counts: Counts) -> Design:
         dose=next(iter(_named(counts, "dose")), None),
         quantity=counts.quantity,  # pyright: ignore[reportArgumentType]
         close_ages=close_ages,
-        confounded=_confounded(counts, unit) if linked else (),
+        confounded=_confounded(counts, unit, animal),
         renumbered=renumbered,
         ambiguous=split and not paired and _numbered_alike(labels, counts),
         unlabelled=_number(counts, animal, labels == ""),
@@ -191,12 +190,12 @@ def _units(counts: Counts, animal: Codes, names: list[str]) -> tuple[str | None,
     return best, found[best]
 
 
-def _confounded(counts: Counts, unit: Codes) -> tuple[str, ...]:
+def _confounded(counts: Counts, unit: Codes, animal: Codes) -> tuple[str, ...]:
     if len(counts.groups) == 1:
         return ()
-    shared = _groups_in(unit, counts) > 1
+    whole = (_groups_in(unit, counts) == 1) & (distinct_in(unit, codes(animal, counts.age)) > 1)
     own = {group: np.unique(unit[counts.group == group]) for group in counts.groups}
-    return tuple(group for group, units in own.items() if len(units) == 1 and not shared[units[0]])
+    return tuple(group for group, units in own.items() if len(units) == 1 and whole[units[0]])
 
 
 def _numbered_alike(labels: NDArray[np.str_], counts: Counts) -> bool:
@@ -233,6 +232,14 @@ def _tissue(counts: Counts) -> tuple[str | None, float | None, Floats]:
     return name, median, np.where(amount > 0, amount / median, np.nan)
 
 
+def _ages_are_planned(counts: Counts) -> bool:
+    """Whether every group has several animals at every age."""
+    cell = codes(counts.group, counts.age)
+    complete = cell.max() + 1 == len(counts.groups) * len(np.unique(counts.age))
+    sizes = np.bincount(cell, counts.n) / distinct_in(cell, counts.stage)
+    return bool(complete and sizes.min() > 1)
+
+
 def _merged_ages(counts: Counts) -> tuple[Floats, tuple[tuple[float, float], ...]]:
     """Ages that fall into narrow runs, each moved to the middle of its run; and those runs."""
     ages = np.unique(counts.age)
@@ -242,6 +249,9 @@ def _merged_ages(counts: Counts) -> tuple[Floats, tuple[tuple[float, float], ...
     ends = [(float(run[0]), float(run[-1])) for run in runs if len(run) > 1]
     days = DAYS.get(counts.unit, 0.0)
     if any(b > _ONE_AGE * a or (b - a) * days > _ONE_AGE_DAYS for a, b in ends):
+        return counts.age, ()
+    few_days = days > 0 and all((b - a) * days < _WEEK for a, b in ends)
+    if not few_days and _ages_are_planned(counts):
         return counts.age, ()
     age = counts.age.copy()
     for first, last in ends:

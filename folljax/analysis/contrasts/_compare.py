@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._options import option
 from ...data._counts import Counts
 from ...data._design import design_of
@@ -30,7 +32,8 @@ def compare_groups(
         compare: Further ratios, each as "A:B" for group A over group B.
 
     Raises:
-        ValueError: If `reference` or `compare` does not name groups.
+        ValueError: If `reference` or `compare` does not name groups, or if a group has no
+            amounts of tissue while others have.
 
     >>> from folljax import Counts
     >>> counts = Counts(count=[410, 520, 570, 95, 120, 160], group=["WT"] * 3 + ["KO"] * 3)
@@ -41,6 +44,10 @@ def compare_groups(
     if not isinstance(pairs, Sequence) or not all(isinstance(pair, str) for pair in pairs):
         raise ValueError(f'{option("compare")} takes "A:B" or a list of such, not {compare!r}')
     design = design_of(counts)
+    measured = np.isin(counts.group, counts.group[~np.isnan(design.offset)])
+    remedy = f"fill it in, or compare the counts as they stand with {option('per', '')}"
+    reason = f"has no amount in the column {design.summary.per!r}; {remedy}"
+    counts.require(measured, "group", reason)
     planned, animals = plan(counts, design, reference, pairs), arrange(counts, design)
     if len(counts.groups) == 1:
         result = GroupComparison(planned.reference, None, "one_group")

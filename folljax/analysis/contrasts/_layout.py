@@ -32,6 +32,7 @@ class Layout:
         strata: The codes of each grouping that is a term.
         linear: Whether close ages are a term too.
         clustered: Whether the units are more than single counts of single animals.
+        confounded: Whether all the counts of some group, and it has several, are of one unit.
     """
 
     animals: Animals
@@ -41,6 +42,7 @@ class Layout:
     strata: list[Codes]
     linear: bool
     clustered: bool
+    confounded: bool
 
     @property
     def members(self) -> Flags:
@@ -51,11 +53,6 @@ class Layout:
     def repeated(self) -> bool:
         """Whether some unit has several rows."""
         return self.unit.max() + 1 < len(self.unit)
-
-    @property
-    def confounded(self) -> bool:
-        """Whether some group has only one of the clusters."""
-        return self.clustered and distinct_in(self.member, self.unit).min() == 1
 
     def terms(self) -> Floats:
         """The columns of the design matrix that stand beside those of group and age."""
@@ -91,6 +88,7 @@ def lay_out(animals: Animals, groups: tuple[str, ...], weights: Floats, ambiguou
             unit = joined(unit, parts)
 
     clustered = bool(unit.max() + 1 < len(unit))
+    confounded = bool(((distinct_in(member, unit) == 1) & (np.bincount(member) > 1)).any())
     if clustered:
         row = codes(member, animals.age, unit, *strata)
         first = np.unique(row, return_index=True)[1]
@@ -100,7 +98,7 @@ def lay_out(animals: Animals, groups: tuple[str, ...], weights: Floats, ambiguou
     usual = np.average(animals.exposure, axis=1, weights=counted, keepdims=True)
     animals = dataclasses.replace(animals, exposure=animals.exposure / usual)
     linear = _ages_matter(animals, member, weights)
-    return Layout(animals, weights, member, unit, strata, linear, clustered)
+    return Layout(animals, weights, member, unit, strata, linear, clustered, confounded)
 
 
 def _sums(values: Floats, labels: Codes) -> Floats:

@@ -11,7 +11,8 @@ from ._animals import Floats
 # The least squared coefficient of variation used in weights, lest one large count take them all.
 LEAST_SPREAD = 0.01
 _ITERATIONS = 50
-_ZERO = 1e-7
+# A term that lies closer than this to the main columns would only blow up the coefficients.
+_LEAST_DISTANCE = 0.01
 
 
 class Regression(NamedTuple):
@@ -73,5 +74,5 @@ def separable(terms: Floats, main: Floats, course: Floats) -> tuple[Floats, Floa
     terms = terms - course @ np.linalg.lstsq(course, terms)[0]
     along = np.linalg.lstsq(main, terms)[0]
     _, sizes, directions = np.linalg.svd(np.linalg.qr(terms - main @ along, mode="r"))
-    rank = np.count_nonzero(sizes > _ZERO)
+    rank = np.count_nonzero(sizes > _LEAST_DISTANCE)
     return terms @ directions[:rank].T, along @ directions[rank:].T
