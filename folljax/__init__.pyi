@@ -20,8 +20,10 @@ from .analysis.contrasts._records import Interaction as Interaction
 from .analysis.contrasts._records import Outlier as Outlier
 from .analysis.contrasts._records import Trend as Trend
 from .data._counts import Counts as Counts
+from .data._covariates import Covariate as Covariate
 from .data._design import DesignSummary as DesignSummary
 from .data.tables._read import read_counts as read_counts
+from .data.tables.layout._shown import TableLayout as TableLayout
 from .inference._planning import Plan as Plan
 from .inference._planning import plan as plan
 from .inference._posterior import Posterior as Posterior

@@ -4,7 +4,7 @@ import contextlib
 import contextvars
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,11 +29,16 @@ def option(name: str, value: str | float | list[str] | None = None) -> str:
     """
     if not _AS_FLAGS.get():
         return f"`{name}={'' if value is None else json.dumps(value, ensure_ascii=False)}`"
-    if value is None:
+    if value is None or value is True:
         return option_name(name)
     texts = map(str, value if isinstance(value, list) else [value])
-    words = (text if re.fullmatch(r"[\w.,=]+", text) else f'"{text}"' for text in texts)
+    words = (text if re.fullmatch(r"[\w.,=:+]+", text) else f'"{text}"' for text in texts)
     return " ".join(f"{option_name(name)} {word}" for word in words)
+
+
+def options(given: Mapping[str, Any]) -> str:
+    """Several options, as `option` gives each."""
+    return " and ".join(option(name, value) for name, value in given.items())
 
 
 @contextlib.contextmanager

@@ -70,8 +70,13 @@ def test_the_default_follows_the_counts_and_a_named_noise_is_kept_with_a_warning
     text = file.read_text()
     assert 'noise = "mixed"' in text
     text = text.replace('noise = "mixed"', "#")
-    for line, noise in (("format = 2", "mixed"), ("format = 1", named.noise), ("", named.noise)):
-        file.write_text(text.replace("format = 2", line))
+    for line, noise in (
+        ("format = 3", "mixed"),
+        ("format = 2", "mixed"),
+        ("format = 1", named.noise),
+        ("", named.noise),
+    ):
+        file.write_text(text.replace("format = 3", line))
         assert fj.Study.read(file).problem().noise == noise
 
 

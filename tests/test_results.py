@@ -66,7 +66,7 @@ def test_a_fit_loads_back_whole(fit, tmp_path):
     assert again.problem.scores(again.theta).nll == pytest.approx(fit.nll)
 
     record = json.loads((tmp_path / "r/result.json").read_text(), parse_constant=pytest.fail)
-    assert (record["format"], record["seed"]) == (2, 5)
+    assert (record["format"], record["seed"]) == (3, 5)
     assert record["versions"]["jax"] == jax.__version__
     assert record["fit"]["units"]["f0"] == "per day"
 
@@ -242,7 +242,7 @@ def test_a_tilde_is_the_home_folder(solution, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda r: json.dumps(r | {"format": 3}), "has format 3.*upgrade"),
+        (lambda r: json.dumps(r | {"format": 4}), "has format 4.*upgrade"),
         (lambda r: json.dumps(r | {"fit": {}}), "cannot be loaded: 'starts' is missing"),
         (lambda r: json.dumps(r).replace('"linear"]', '"log"]'), "do not agree"),
         (lambda r: json.dumps(r, sort_keys=True), "do not agree"),

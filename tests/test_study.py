@@ -95,7 +95,7 @@ def test_simulate_applies_a_groups_fixed_values():
         ("", "the key 'model' is missing"),
         ("model = 3", "model: must be a table"),
         ("age,count\n1,2", "not valid TOML.*line 1"),
-        ("format = 3\nnovelty = 1", "has format 3.*upgrade folljax"),
+        ("format = 4\nnovelty = 1", "has format 4.*upgrade folljax"),
     ],
 )
 def test_faults_name_file_key_and_way_out(tmp_path, text, message):

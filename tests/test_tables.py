@@ -118,7 +118,6 @@ def test_names_of_stages(read, name, label):
         "CL",
         "Corpora lutea count",
         "Atretic antral",
-        "Primordial (%)",
         "Number of sections",
         "Primary follicle diameter",
         "primary/primordial",

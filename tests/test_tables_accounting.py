@@ -7,7 +7,7 @@ import pytest
 from table_writers import reading, write_book
 
 from folljax import read_counts
-from folljax.data.tables.rows import _entries
+from folljax.data.tables.apply import _entries
 from folljax.io.study._default_model import default_model
 
 XY = "x//primary: 50 41; y//primary: 30 22"
@@ -89,7 +89,6 @@ def test_unknown_headings_are_groups_only_over_what_looks_like_pools(read):
         ("Mouse,Ovary,Primary|a,L,14|a,R,7|a,,105", "row 4.*names no side"),
         ("Mouse,Ovary,Primary|a,L,411|a,R,770|a,,1181", "C4 have no labels"),
         ("Mouse,Cre,Primary|a,WT,5|b,WT,4|c,,3|d,KO,2|e,KO,1", "row 4, column 'Cre'.*fill in"),
-        ("Days after treatment,Primary|1,50|7,40", "holds times, but no ages"),
         ("Mouse,Primary|1,50|1,41|2,30|2,22", "another count"),
         ("Mouse,Primary|1,50|2,41|1,50|2,41", "another count"),
     ],
@@ -102,7 +101,6 @@ def test_refusals(read, text, message):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("Mouse,Primary|WT1,50|WT2,41|Cy50-1,30|Cy50-2,22", "IDs start with 'Cy50', 'WT'"),
         ("Genotype,Coat,Primary|WT,x,50|WT,y,41|KO,x,30|KO,y,22", "'Coat' may mark groups"),
         ("Mouse,Primary|1,50|2,41|1,30|2,22", "IDs start again from 1, as in row 4"),
     ],
@@ -118,7 +116,9 @@ def test_a_row_of_sizes_and_one_footnote_for_several_blocks(read):
 
 
 def test_a_count_that_a_step_loses_is_refused(read, monkeypatch):
-    monkeypatch.setattr(_entries, "with_merged_counts", lambda block, entries, _: entries[:-1])
+    monkeypatch.setattr(
+        _entries, "with_merged_counts", lambda _t, _b, entries, _r: (entries[:-1], [])
+    )
     with pytest.raises(ValueError, match="nothing explains the numbers in C3;"):
         read("Age,Primary,Antral|3,50,5|9,40,4")
 

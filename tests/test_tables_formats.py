@@ -188,7 +188,9 @@ def run_check(*arguments):
 def test_check_prints_json(tmp_path):
     (tmp_path / "t.csv").write_text("t,a,b,c\n3,9,2.5,1\n")
     flags = ["--stages", "b=primary,a=primordial", "--unit", "week", "--json"]
-    assert json.loads(run_check(tmp_path / "t.csv", *flags)) == {
+    printed = json.loads(run_check(tmp_path / "t.csv", *flags))
+    assert printed.pop("layout")["block"][0]["columns"]["C"]["stage"] == "primary"
+    assert printed == {
         "observations": [
             {"age": 3, "stage": "primordial", "count": 9, "group": None},
             {"age": 3, "stage": "primary", "count": 2.5, "group": None},
@@ -198,6 +200,10 @@ def test_check_prints_json(tmp_path):
         "relative": False,
         "notes": ["Ignored column 'c' (D2)."],
         "warnings": [],
+        "quantity": "count",
+        "origin": "birth",
+        "animals": ["#1", "#1"],
+        "covariates": {"c": {"role": "other", "values": [1, 1]}},
     }
 
 
@@ -211,7 +217,7 @@ def test_check_shows_user_text_literally(tmp_path):
 
 def test_reading_text_loads_no_heavy_module():
     script = (
-        "import sys; from folljax.cli.commands._check import check; check(sys.argv[1]); "
+        "import sys; from folljax.cli import main; assert main(['check', sys.argv[1]]) == 0; "
         "assert not {'jax', 'pandas', 'openpyxl', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, SAMPLES / "synthetic_wide.csv"], check=True)

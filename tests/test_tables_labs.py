@@ -96,12 +96,11 @@ def test_the_option_in_a_warning_gives_the_right_reading(read, text, expected):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("Sample,Primary|M1_s1,10|M1_s2,12", "taken for different animals"),
         ("Image,Primary|WT1_a.tif,10|WT1_b.tif,12|KO1_a.tif,5", "Each row was taken for an animal"),
         ("Mouse,Primary,Antral|a,80.5,19.5|b,70,30", "add up to 100"),
         ("Mouse,FOXO3+ primordial,Primary|a,30,10", "only those with a marker"),
         ("Mouse,Age,Ovary,Primary|a,3,L,5|a,4,R,6|b,3,L,7|b,3,R,8", "rows of 'a' differ"),
-        ("Follicles per mm2|Mouse,Primary|a,8.2", "If they are densities"),
+        ("Mouse,Primary|a,8.2|Given per mm2", "If they are densities"),
         ("Mouse,Age at injection,Primary|a,7,50", "for the age at counting"),
     ],
 )
@@ -118,9 +117,8 @@ def test_warnings(read, text, warning):
         ("Relative number of primary follicles|WT,KO|1.0,0.4|1.1,0.5", "another quantity"),
         ("Primary,,Antral,||WT,KO,WT,KO|50,30,5,3", "row 1: these stages stand apart"),
         ("P7,,P21,||WT,KO,WT,KO|500,400,300,200", "row 1: these ages stand apart"),
-        ("Percentage of primordial follicles|WT,KO|80,40|70,50", "another quantity"),
         ("Mean diameter of antral follicles|WT,KO|380,400|370,350", "another quantity"),
-        ("Mouse,Follicle,Stage|a,1,NGF|a,2,primary|b,1,NGF|b,2,antral", "number single follicles"),
+        ("Mouse,Follicle,Score|a,1,3|a,2,1|b,1,2|b,2,2", "number single follicles"),
         ("Mouse,Primary|WT1,40|WT2,30|KO1,10|KO2,12|,13", "row 6.*names no group"),
     ],
 )
@@ -141,13 +139,13 @@ def test_sheets_named_after_the_panels_of_a_figure(tmp_path, names):
     }
 
 
-def test_a_key_to_blinded_counts_is_pointed_out(tmp_path):
+def test_a_key_to_blinded_counts_is_joined(tmp_path):
     book = {
         "Key": [["Mouse", "Genotype"], ["a", "WT"], ["b", "KO"]],
         "Counts": [["Mouse", "Primary"], ["a", 50], ["b", 30]],
     }
-    (warning,) = read_counts(write_book(tmp_path / "t.ods", book)).warnings
-    assert warning.startswith("Sheet 'Key' seems to give the groups of the animals")
+    counts = read_counts(write_book(tmp_path / "t.ods", book))
+    assert (reading(counts), counts.warnings) == ({"WT//primary: 50", "KO//primary: 30"}, ())
 
 
 LONG = pd.DataFrame(

@@ -225,12 +225,12 @@ WAYS_OUT = [
     ),
     (
         "Stage,21,60|Primary,50,40",
-        "`unit=` if they are ages",
+        '`unit="day"` if they are ages',
         {"unit": "day"},
         "/21/primary: 50; /60/primary: 40",
     ),
-    ("Stage,21,60|Primary,50,40", '`age=""` if they are IDs', {"age": ""}, "//primary: 50 40"),
-    ("DPI,WT,WT,KO,KO|21,500,400,300,200", "`age=` or `animal=`", {"age": "DPI"}, AGED),
+    ("Stage,21,60|Primary,50,40", "if they are IDs", {"age": ""}, "//primary: 50 40"),
+    ("PW,WT,WT,KO,KO|21,500,400,300,200", '`age="PW"` if', {"age": "PW"}, AGED),
     (
         "Age,Primary|E18.5,50|P2,40",
         "birth=19.5",
@@ -269,7 +269,7 @@ WAYS_OUT = [
         "//primary: 50 40",
     ),
     (
-        "Arm,Site,Primary|x,u,50|x,v,40|y,u,30|y,v,20",
+        "Arm,Coat,Primary|x,u,50|x,v,40|y,u,30|y,v,20",
         "`group=`",
         {"group": "Arm"},
         "x//primary: 50 40; y//primary: 30 20",
@@ -330,7 +330,7 @@ def test_options(read, text, options, expected):
         ("Mouse,Primary,Antral|a,50,5|b,40,4||,17,12", "B5:C5 have no labels"),
         ("Mouse,Age,Primary,,,|a,3,50|b,5,40||,,,,7,8|,,,,9,6", "E5:F6 have no"),
         ("Primary,Antral|50,5|40,3||45,4", "A5:B5 have no labels"),
-        ("DPI,WT,KO|3,500,300|9,400,200", "may hold ages"),
+        ("PW,WT,KO|3,500,300|9,400,200", "may hold ages"),
         ("Mouse,Ovary,Primary|a,L,60|a,R,40|b,both,90", "not comparable"),
         ("WT,,KO|Primary,Age,Primary,Age|50,3,30,4", "could each be the age"),
         ("21,500|60,400", "no column names"),
@@ -349,7 +349,7 @@ def test_options(read, text, options, expected):
         ("Mouse,Primary,Factor|a,10,5|b,8,10|c,9,|d,9,5", "is not a factor"),
         ("Mouse,Primary|a,50|b,lost|c,40", "'lost' is not a number"),
         ("Age,WT,KO|P3,50,40|P5,lost,lost|P9,30,20", "'lost' is not a number"),
-        ("Percent of follicles|Stage,WT,KO|Primary,50,40", "another quantity"),
+        ("Diameter of follicles|Stage,WT,KO|Primary,50,40", "another quantity"),
     ],
 )
 def test_refusals(read, text, message):

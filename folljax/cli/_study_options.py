@@ -1,11 +1,12 @@
 """The options that turn a table or a study file into the study that a command runs."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._options import option_name
 from ..inference.noise import noise_names, spread_names
 from ._output import say
 
@@ -48,16 +49,19 @@ def is_study(path: Path) -> bool:
 
 
 def study_from(
-    path: Path, reading: Mapping[str, Any], per_group: list[str] | None, **settings: Any
+    paths: Sequence[Path], reading: Mapping[str, Any], per_group: list[str] | None, **settings: Any
 ) -> "Study":
     """The study in a TOML file, or a table's default one, with a command's options applied."""
     from ..io.study._study import Study
 
-    if not is_study(path):
-        study = Study.from_table(path, **reading)
+    path, *others = paths
+    if not any(map(is_study, paths)):
+        study = Study.from_table(paths if others else path, **reading)
+    elif others:
+        raise ValueError("a study file names its own tables; give it alone")
     elif reading:
         name = next(iter(reading))
-        raise ValueError(f"--{name} is for a table; in {path}, set {name} under [data]")
+        raise ValueError(f"{option_name(name)} is for a table; in {path}, set {name} under [data]")
     else:
         study = Study.read(path)
     varies = _names(settings.pop("varies", None))

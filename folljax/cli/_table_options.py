@@ -9,17 +9,23 @@ from typing import Annotated, Any
 
 import typer
 
-Table = Annotated[Path, typer.Argument(help="Text table, workbook or Prism file.")]
+Tables = Annotated[
+    list[Path],
+    typer.Argument(metavar="TABLE...", help="Text table, workbook or Prism file, or several."),
+]
 
 
-def _flag(name: str, metavar: str, text: str, kind: Any = str) -> inspect.Parameter:
+def _flag(
+    name: str, metavar: str, text: str, kind: Any = str, panel: str = "Reading the table"
+) -> inspect.Parameter:
     option = typer.Option(
-        f"--{name}", metavar=metavar, help=text, rich_help_panel="Reading the table"
+        f"--{name.replace('_', '-')}", metavar=metavar or None, help=text, rich_help_panel=panel
     )
     hint: Any = Annotated[kind | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
 
 
+_LAYOUT, _DESIGN = "Stating the layout", "Stating the design"
 _FLAGS = (
     _flag("sheet", "NAME", "Sheet, by name or counted from 1. Can be repeated.", list[str]),
     _flag("age", "COLUMN", "Column of ages, or one age for all, such as 5m."),
@@ -42,6 +48,21 @@ _FLAGS = (
     _flag("factor", "NUMBER", "What raw counts are multiplied by, or its column."),
     _flag("decimal", "MARK", "Decimal mark: '.' or ','."),
     _flag("encoding", "NAME", "Text encoding, such as cp1251."),
+    _flag("bins", "EDGES", "Count diameters in these classes, as in 20,60,150."),
+    _flag("cells", "RANGE", "Read only this range, such as B3:G40.", panel=_LAYOUT),
+    _flag("header_rows", "N", "Rows of headings; 0 for none.", int, _LAYOUT),
+    _flag("transpose", "", "The headings run down the first column.", bool, _LAYOUT),
+    _flag(
+        "columns",
+        "ROLES",
+        "Roles by letter or heading, as in A=animal,B=group,C=primordial. Can be repeated.",
+        list[str],
+        _LAYOUT,
+    ),
+    _flag("layout", "FILE", "Apply a layout that --save-layout wrote.", Path, _LAYOUT),
+    _flag("cluster", "COLUMN", "Column of litters or cages, or '' for none.", list[str], _DESIGN),
+    _flag("block", "COLUMN", "Column of cohorts or observers, or '' for none.", list[str], _DESIGN),
+    _flag("per", "COLUMN", "Column of sections, area or volume, or '' for none.", str, _DESIGN),
 )
 
 
@@ -51,7 +72,7 @@ def reads_table(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(*arguments: Any, **options: Any) -> None:
         for flag in _FLAGS:
-            if options.get(flag.name) in (None, []):
+            if (value := options.get(flag.name)) is None or value is False or value == []:
                 options.pop(flag.name, None)
         if "stages" in options:
             options["stages"] = [name for text in options["stages"] for name in _split(text)]

@@ -23,6 +23,8 @@ from ._overview import MOST_GROUPS, stage_rows, summary
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .tables.layout._shown import TableLayout
+
 _COLUMNS = ("age", "stage", "count", "group", "animal", "n", "sd", "place")
 # Further counts of the same animals, which follow them through every change.
 BESIDE = ("others", "sizes")
@@ -67,6 +69,7 @@ class Counts(Tabular):
         sizes: A row for each follicle that was measured, whose `count` is its diameter.
         quantity: What the numbers are: "count", "density" or "share".
         origin: What ages are measured from: "birth" or "treatment".
+        layout: What was taken for what in the table that the counts were read from.
 
     Raises:
         ValueError: There are no counts, the columns differ in length, a number is out of range, a
@@ -107,6 +110,7 @@ class Counts(Tabular):
     sizes: Counts | None
     quantity: str
     origin: str
+    layout: TableLayout | None
 
     def __init__(
         self,
@@ -129,6 +133,7 @@ class Counts(Tabular):
         sizes: Counts | None = None,
         quantity: str = "count",
         origin: str = "birth",
+        layout: TableLayout | None = None,
     ) -> None:
         rows = np.size(count)
         if rows == 0:
@@ -140,7 +145,7 @@ class Counts(Tabular):
         _require_among("origin", origin, _ORIGINS)
         fields: dict[str, Any] = {"unit": unit, "source": source, "notes": tuple(notes)}
         fields |= {"warnings": tuple(warnings), "others": others, "relative": bool(relative)}
-        fields |= {"sizes": sizes, "quantity": quantity, "origin": origin}
+        fields |= {"sizes": sizes, "quantity": quantity, "origin": origin, "layout": layout}
         fields["covariates"] = checked_covariates(covariates or {}, rows)
         for name, value in {"age": age, "count": count, "n": n, "sd": sd}.items():
             fields[name] = _column(name, value, float, rows)
@@ -275,6 +280,7 @@ class Counts(Tabular):
             **{name: _both(getattr(self, name), getattr(other, name)) for name in BESIDE},
             covariates=joined_covariates(self.covariates, other.covariates, rows),
             source=source,
+            layout=None,
             notes=self.notes + other.notes,
             warnings=self.warnings + other.warnings,
             relative=self.relative or other.relative,

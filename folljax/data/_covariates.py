@@ -17,7 +17,12 @@ ROLES = (*LABEL_ROLES, *AMOUNT_ROLES, "other")
 
 
 class Covariate(NamedTuple):
-    """A further column of `Counts`. An unknown label is "", and an unknown amount NaN."""
+    """A further column of `Counts`.
+
+    Attributes:
+        role: What it is, such as "cluster". `Counts` lists the roles.
+        values: One for each row. An unknown label is "", and an unknown amount NaN.
+    """
 
     role: str
     values: NDArray[Any]

@@ -16,6 +16,8 @@ _MOST_AGES = 12
 def summary(counts: Counts) -> str:
     text = f"{_many(len(counts), 'observation')} in {_many(len(counts.stages), 'stage')}"
     text += f" and {_many(len(counts.groups), 'group')}" if counts.groups != ("",) else ""
+    text += {"density": ", as densities", "share": ", as shares"}.get(counts.quantity, "")
+    text += f", from the sizes of {len(counts.sizes):,} follicles" if counts.sizes else ""
     return text + (", as means over several animals" if (counts.n > 1).any() else "")
 
 

@@ -22,14 +22,15 @@ SIZES = {"early": -3, "small": -2, "medium": -1, "large": 1, "late": 2}
 _NUMBER = r"\d*\.?\d+(?:e-?\d+)?"
 _BIN = re.compile(rf"({_NUMBER})\.\.({_NUMBER})")
 _NUMBERED = re.compile(r"(?:type |class )?(\d{1,4})([a-z]?)")
+_SIZE_CLASS = re.compile(rf"([<>\u2264\u2265]?)({_NUMBER})(?:-{_NUMBER})?(?: (mm|\u00b5m))")
 _UNKNOWN = (3.0,)
 
 
 def biological_order(labels: Iterable[str]) -> tuple[str, ...]:
     """The distinct labels, from the pool to the most mature stage, then "growing" and "total".
 
-    A sum such as "primary+secondary" follows its first part. Numbered stages and maturity bins
-    go by their numbers. Other labels keep their order and follow the known stages.
+    A sum such as "primary+secondary" follows its first part. Numbered stages, maturity bins and
+    classes of size go by their numbers. Other labels keep their order and follow the known ones.
     """
     return tuple(sorted(dict.fromkeys(labels), key=_rank))
 
@@ -57,4 +58,7 @@ def _part_rank(label: str) -> tuple[float, ...]:
         return (1, int(match[1]), ord(match[2] or " "))
     if edges := maturity_bin(label):
         return (2, *edges)
+    if size := _SIZE_CLASS.fullmatch(label):
+        edge = float(size[2]) * (1000 if size[3] == "mm" else 1)
+        return (2.5, 0 if size[1] in ("<", "\u2264") else edge, edge)
     return {"growing": (4,), "total": (5,)}.get(label, _UNKNOWN)

@@ -6,7 +6,8 @@ import typer
 
 from .._analysing import run_analysis
 from .._output import Json, Out, Overwrite, check_out, say_json
-from .._table_options import Table, reads_table
+from .._study_options import is_study
+from .._table_options import Tables, reads_table
 from ._fit import Threshold
 
 Reference = Annotated[
@@ -33,7 +34,7 @@ TreatedAt = Annotated[
 
 @reads_table
 def analyse(
-    table: Table,
+    table: Tables,
     reference: Reference = None,
     compare: Compare = None,
     treated_at: TreatedAt = None,
@@ -46,8 +47,8 @@ def analyse(
     """Say whether groups differ, at which stage, by how much and through what process."""
     from ...data.tables._read import read_counts
 
-    if table.suffix.lower() == ".toml":
-        raise ValueError(f"analyse takes a table of counts; for a study file, use: fit {table}")
+    for study in filter(is_study, table):
+        raise ValueError(f"analyse takes a table of counts; for a study file, use: fit {study}")
     check_out(out, overwrite)
     choices: dict[str, Any] = {
         "reference": reference,

@@ -53,7 +53,7 @@ def export(
     if saved:
         subject = _saved_fit(source, [*fitting, *reading])
     else:
-        subject = study_from(source, reading, per_group, noise=noise)
+        subject = study_from([source], reading, per_group, noise=noise)
     _export.export(subject, out, format=chosen, group=for_group, overwrite=overwrite)
 
     values = "the fit's estimates" if saved else "the study's starting values, not estimates"

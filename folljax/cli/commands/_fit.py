@@ -34,7 +34,8 @@ Posterior = Annotated[
 @reads_table
 def fit(
     source: Annotated[
-        Path, typer.Argument(metavar="TABLE|STUDY.toml", help="A table of counts, or a study file.")
+        list[Path],
+        typer.Argument(metavar="TABLE|STUDY.toml", help="Tables of counts, or a study file."),
     ],
     noise: Noise = None,
     per_group: PerGroup = None,

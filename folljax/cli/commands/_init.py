@@ -8,12 +8,12 @@ import typer
 
 from .._output import Overwrite, say, say_list
 from .._study_options import Noise, PerGroup, Varies, is_study, study_from
-from .._table_options import Table, reads_table
+from .._table_options import Tables, reads_table
 
 
 @reads_table
 def init(
-    table: Table,
+    table: Tables,
     out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")] = Path(
         "study.toml"
     ),

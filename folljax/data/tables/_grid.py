@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import datetime
+import functools
 import math
 import numbers
 import unicodedata
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..._files import unprotect
+from ..._notices import Notice
 from .vocabulary._cells import Cell
 
 MAX_BYTES = 50_000_000
@@ -49,44 +51,74 @@ class Grid:
     # Prism says which rows are headings, and which columns label the rows.
     heading_rows: int = 0
     label_columns: int = 0
+    lost_dates: int = (
+        0  # days to add to a date that shows as a number, as where they count from 1904
+    )
+    notes: list[Notice] = dataclasses.field(default_factory=list)  # on how the file was decoded
+    file: str = ""  # its name, where several make one study
     sheet: str = ""
-    title: str = ""  # the name of the sheet, as it is read for labels
     one_of_several: bool = False
-    notes: list[str] = dataclasses.field(default_factory=list)
-    warnings: list[str] = dataclasses.field(default_factory=list)
-    # For each row's number, a bit for each column whose cell was used or set aside.
-    accounted: dict[int, int] = dataclasses.field(default_factory=dict)
+    turned: bool = False  # whether its rows are the columns of the sheet
 
-    def account_for(self, rows: Iterable[int], columns: Iterable[int]) -> None:
-        """Record that cells were used, or set aside by a note. `audit` refuses all others."""
-        bits = sum(1 << j for j in set(columns))
-        for number in rows:
-            self.accounted[number] = self.accounted.get(number, 0) | bits
+    def letter(self, j: int) -> str:
+        """The name that a column has in the sheet."""
+        return str(j + 1) if self.turned else letters(j)
 
-    def account_for_rows(self, rows: Iterable[Row], left: int) -> None:
-        """The same for whole rows, whose cells start at column `left`."""
-        for number, cells in rows:
-            bits = ((1 << len(cells)) - 1) << left
-            self.accounted[number] = self.accounted.get(number, 0) | bits
+    def row_names(self, numbers: Sequence[int]) -> str:
+        """Rows as the sheet names them, such as "rows 3, 4"."""
+        names = [letters(number - 1) if self.turned else str(number) for number in numbers[:5]]
+        more = f" and {len(numbers) - 5} more" if numbers[5:] else ""
+        kind = "column" if self.turned else "row"
+        return f"{kind}{'s' * (len(numbers) > 1)} {', '.join(names)}{more}"
 
     def cells(self, rows: Iterable[int], columns: Iterable[int]) -> str:
         """Rows and columns as a spreadsheet names them, such as "C2:D9, F2:F9"."""
-        row_runs = _runs(rows)
+        if self.turned:
+            rows, columns = [j + 1 for j in columns], [number - 1 for number in rows]
+        row_runs = runs_of(rows)
         ranges = [
             f"{letters(left)}{top}"
-            + f":{letters(right)}{bottom}" * ((top, left) != (bottom, right))
-            for left, right in _runs(columns)
+            + ("" if (top, left) == (bottom, right) else f":{letters(right)}{bottom}")
+            for left, right in runs_of(columns)
             for top, bottom in row_runs
         ]
         more = len(ranges) - _MOST_RANGES
-        text = ", ".join(ranges[:_MOST_RANGES]) + f" and {more} more" * (more > 0)
-        return f"{text} of sheet {self.sheet!r}" if self.one_of_several else text
+        text = ", ".join(ranges[:_MOST_RANGES]) + (f" and {more} more" if more > 0 else "")
+        text = f"{text} of sheet {self.sheet!r}" if self.one_of_several else text
+        return f"{text} in {self.file}" if self.file else text
 
     def extent(self, rows: Sequence[Row], left: int = 0) -> str:
         """The one range that holds everything in these rows, whose cells start at column `left`."""
         filled = {j for _, cells in rows for j, cell in enumerate(cells, left) if cell != ""}
         first, last = max(rows[0][0], 1), max(rows[-1][0], 1)
         return self.cells(range(first, last + 1), range(min(filled), max(filled) + 1))
+
+
+def turned(grid: Grid) -> Grid:
+    """The grid with its columns for rows. Headings in rows 0 and below become the first columns."""
+    if not grid.rows:
+        return dataclasses.replace(grid, turned=True)
+    first = min(grid.rows[0][0], 1)
+    height, width = grid.rows[-1][0] - first + 1, max(len(cells) for _, cells in grid.rows)
+    if height > MAX_COLUMNS:
+        raise TooLargeError(grid.source, f"{MAX_COLUMNS:,} rows for a transposed table")
+    check_size(grid.source, cells=height * width)
+    columns: list[list[Cell]] = [[""] * height for _ in range(width)]
+    for number, cells in grid.rows:
+        for j, cell in enumerate(cells):
+            columns[j][number - first] = cell
+    return dataclasses.replace(
+        grid,
+        rows=[row for row in enumerate(columns, 1) if not is_blank(row[1])],
+        merges=[
+            Merge(m.left + 1, m.right + 1, m.top - first, m.bottom - first) for m in grid.merges
+        ],
+        hidden_rows={j + 1 for j in grid.hidden_columns},
+        hidden_columns={number - first for number in grid.hidden_rows},
+        heading_rows=0,
+        label_columns=0,
+        turned=True,
+    )
 
 
 class Sheet(NamedTuple):
@@ -148,7 +180,12 @@ def letters(column: int) -> str:
     return (letters(high - 1) if high else "") + chr(ord("A") + low)
 
 
-def _runs(numbers: Iterable[int]) -> list[tuple[int, int]]:
+def position(name: str) -> int:
+    """Undo `letters`."""
+    return functools.reduce(lambda high, c: 26 * high + ord(c) - ord("A") + 1, name, 0) - 1
+
+
+def runs_of(numbers: Iterable[int]) -> list[tuple[int, int]]:
     runs: list[tuple[int, int]] = []
     for number in sorted(set(numbers)):
         if runs and runs[-1][1] == number - 1:

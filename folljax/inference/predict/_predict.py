@@ -11,6 +11,7 @@ from ..._notices import Notice
 from ..._tabular import Display, Tabular, long_table, percent, shown, spread_out
 from ...data._given import CountsLike, as_counts
 from ...models._checks import whole_number
+from ...models._structure import stage_names
 from .._posterior import Posterior
 from ..fit._assumed import LEAST_POWER, NUDGE, trade_offs
 from ..fit._result import SAME_OPTIMUM, Fit, check_fit, withheld
@@ -173,7 +174,8 @@ def predict(
 
     counted = None
     if individual is not None:
-        counted = one_individual(problem, as_counts(individual, "individual"))
+        names = stage_names(problem.model)
+        counted = one_individual(problem, as_counts(individual, "individual", names))
     courses = None
     if (variation := likelihood.variation) is not None:
         how = (problem, variation, grid.design)

@@ -16,7 +16,7 @@ from ...models._checks import is_traced, unknown
 from ...models._events import Removal
 from ...models._model import Model
 from ...models._parameters import Address, sd_name
-from ...models._structure import readout
+from ...models._structure import readout, stage_names
 from ...simulate._arguments import output_times
 from ..individuals._variation import Members, Variation, check_individuals
 from ..noise import noise_named
@@ -92,7 +92,8 @@ class Problem:
         block: str | Sequence[str] | None = None,
         per: str | None = None,
     ) -> None:
-        counts = with_design(as_counts(counts), cluster=cluster, block=block, per=per)
+        counts = as_counts(counts, stages=stage_names(model))
+        counts = with_design(counts, cluster=cluster, block=block, per=per)
         _check_fittable(counts)
         counts = measured(counts)
         self.allowance = allowance_of(counts)

@@ -14,6 +14,7 @@ import numpy as np
 from ..._notices import Notice
 from ...analysis._strict import strict
 from ...data._counts import BESIDE, Counts
+from ...data.tables.layout._shown import layout_from_record, layout_record
 
 _BETTER_IN_FORMAT_1 = "These values refer to a better optimum"
 
@@ -73,10 +74,12 @@ def rebuilt(kind: Any, data: Any, **known: Any) -> Any:
 def counts_record(counts: Counts) -> dict[str, Any]:
     record = {field.name: getattr(counts, field.name) for field in dataclasses.fields(counts)}
     record |= {name: record[name] and counts_record(record[name]) for name in BESIDE}
-    return strict(record)
+    return strict(record | {"layout": counts.layout and layout_record(counts.layout)})
 
 
 def counts_from(record: dict[str, Any]) -> Counts:
     """Undo `counts_record`."""
     beside = {name: counts_from(record[name]) for name in BESIDE if record.get(name)}
-    return Counts(**record | beside)
+    layout = record.get("layout") and layout_from_record(record["layout"])
+    fields: dict[str, Any] = record | beside | {"layout": layout}
+    return Counts(**fields)

@@ -11,11 +11,12 @@ from typing import Any
 from ... import __version__
 from ..._atomic import PathLike, write_file
 from ..._files import FIGURE_FILES, atomic_directory
+from ..._formats import FORMAT, check_format
 from ..._options import true_or_false
 from ...analysis._strict import strict
 from ...analysis._study_analysis import StudyAnalysis
-from ..study._schema import FORMAT, check_format
-from ..study._study import Study, spec_of, write_counts
+from ..study._data import write_counts
+from ..study._study import Study, spec_of
 from ..study._template import study_text
 from ._plain import counts_record, plain, rebuilt
 from ._study_record import STUDY_ANALYSIS, study_analysis_from, study_analysis_record

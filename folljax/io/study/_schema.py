@@ -7,20 +7,19 @@ from typing import Annotated, Any, Literal, TypeVar
 import pydantic
 from pydantic import BeforeValidator, Field
 
+from ..._formats import FORMAT
 from ...data.tables.vocabulary._words import unit_named
 from ...inference.noise import noise_names
 from ...models._parameters import Address
 from ._model_schema import ModelSpec
 from ._section import TABLES, Number, Section, brief, joined, nearest
 
-FORMAT = 2
-
 Positive = Annotated[Number, Field(gt=0)]
 Seed = Annotated[int, Field(ge=0)]
 
 
 class DataSpec(Section):
-    file: str | None = None
+    file: str | list[str] | None = None
     sheet: str | int | list[str | int] | None = None
     age: str | float | None = None
     stage: str | None = None
@@ -37,6 +36,15 @@ class DataSpec(Section):
     encoding: str | None = None
     factor: str | float | None = None
     birth: float | None = None
+    cells: str | None = None
+    header_rows: int | None = None
+    transpose: bool = False
+    columns: str | list[str] | dict[str, str] | None = None
+    bins: str | list[float] | None = None
+    cluster: str | list[str] | None = None
+    block: str | list[str] | None = None
+    per: str | None = None
+    layout: str | dict[str, Any] | None = None
 
     @pydantic.model_validator(mode="after")
     def _known_unit(self) -> "DataSpec":
@@ -127,17 +135,6 @@ class StudySpec(Section):
 
 TABLES.update(model=ModelSpec, fit=FitSpec, data=DataSpec, simulate=SimulateSpec)
 Spec = TypeVar("Spec", bound=Section)
-
-
-def check_format(version: Any, source: str) -> None:
-    """Refuse a file from a later folljax. Do it first, since its other keys may be unknown here."""
-    if type(version) is not int or version < 1:
-        raise ValueError(f"{source}: format must be a whole number, 1 or more, got {version!r}")
-    if version > FORMAT:
-        raise ValueError(
-            f"{source} has format {version}, but this folljax reads formats up to {FORMAT}; "
-            "upgrade folljax"
-        )
 
 
 def upgraded(study: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import os
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,18 +16,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._atomic import PathLike, require_free, write_file
-from ..._files import write_csv
-from ..._options import option, options_as
+from ..._formats import FORMAT, check_format
+from ..._options import option
 from ...analysis._reach import on_sections
 from ...data._counts import Counts
-from ...data.tables._own import own_table
+from ...data.tables._choices import plain_options
 from ...data.tables._read import read_counts
 from ...data.tables.vocabulary._words import unit_named
 from ...inference.noise import spread_names
 from ...inference.noise._choice import default_noise, is_cautious, noise_implied
 from ...models._parameters import Address
+from ._data import counts_of, data_for, data_to_write, write_counts
 from ._default_model import default_model
-from ._schema import FORMAT, FitSpec, StudySpec, check_format, nearest, upgraded, validate
+from ._schema import FitSpec, StudySpec, nearest, upgraded, validate
 from ._template import study_text
 
 if TYPE_CHECKING:
@@ -97,11 +98,13 @@ class Study:
         )
 
     @classmethod
-    def from_table(cls, table: PathLike | pd.DataFrame | Counts, **options: Any) -> Study:
+    def from_table(
+        cls, table: PathLike | Sequence[PathLike] | pd.DataFrame | Counts, **options: Any
+    ) -> Study:
         """Make the default study for a table. Its `assumptions` say what was chosen.
 
         Args:
-            table: A path, a DataFrame or `Counts`.
+            table: A path, a list of paths, a DataFrame or `Counts`.
             **options: Those of `read_counts`.
 
         Returns:
@@ -114,13 +117,10 @@ class Study:
         if isinstance(table, Counts) and options:
             raise ValueError(f"these counts are read already, so {min(options)} has no effect")
         counts = table if isinstance(table, Counts) else read_counts(table, **options)
-        data: dict[str, Any] = {}
-        if isinstance(table, str | os.PathLike):
-            data = {"file": os.fsdecode(table)} | _plain(options)
         default = default_model(counts)
         free = {name: {} for name in default.free}
         given = {
-            "data": data,
+            "data": data_for(table, options),
             "model": default.model,
             "fit": {"starts": 16, "seed": 0, "free": free},
             "simulate": {"until": float(counts.age.max()) or 1.0},
@@ -133,17 +133,9 @@ class Study:
         """The counts that [data] names."""
         if self._counts is not None:
             return self._counts
-        options = self._spec.data.given()
-        if options.pop("file", None) is None:
-            raise ValueError(f'{self.source} names no counts; add file = "..." under [data]')
-        try:
-            with options_as(flags=False):  # a study file has keys, even on the command line
-                return read_counts(self._file, **options)
-        except FileNotFoundError:
-            raise FileNotFoundError(
-                f"{self.source}, data.file: there is no {self._file}; the path is relative to the "
-                "study file"
-            ) from None
+        stages = getattr(self._spec.model, "stages", None)
+        names = stages if isinstance(stages, list) else []
+        return counts_of(self._spec.data, self._folder, names, self.source)
 
     @functools.cached_property
     def model(self) -> Model:
@@ -179,7 +171,7 @@ class Study:
         """
         given = self._spec.given()
         fit = given.setdefault("fit", {})
-        fit |= _plain({"noise": noise, "starts": starts, "seed": seed})
+        fit |= plain_options({"noise": noise, "starts": starts, "seed": seed})
         if seed is not None:
             given.setdefault("simulate", {})["seed"] = fit["seed"]
         free = fit.setdefault("free", {})
@@ -300,6 +292,8 @@ class Study:
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write a commented study file. Counts that have no file go into a CSV file beside it.
 
+        It keeps the table's layout, so the table is read the same way from then on.
+
         Args:
             path: The file.
             overwrite: Whether to replace files that exist.
@@ -310,14 +304,9 @@ class Study:
         require_free(path, overwrite=overwrite)
         target, given = Path(path).expanduser(), self._spec.given()
         if self._spec.data.file is not None:
-            file = self._file.resolve()
-            if file == target.resolve():
-                raise ValueError(f"{path} holds the counts; give the study file another name")
-            with contextlib.suppress(ValueError):  # On another drive there is no relative path.
-                folder = target.resolve().parent
-                if os.path.commonpath([file, folder]) != file.anchor:
-                    file = Path(os.path.relpath(file, folder))
-            given["data"]["file"] = file.as_posix()
+            given["data"] = data_to_write(
+                self._spec.data, self._folder, target, self._known_counts()
+            )
         elif self._counts is not None:
             table = target.with_name(f"{target.stem}-counts.csv")
             given["data"] = write_counts(self._counts, table, overwrite=overwrite)
@@ -335,10 +324,11 @@ class Study:
         named = self._spec.fit.noise or noise_implied([*self._spec.fit.free, *self._spec.fit.fixed])
         return named or (default_noise(self.counts)[0] if self.has_counts else "the default")
 
-    @property
-    def _file(self) -> Path:
-        file = self._folder / Path(self._spec.data.file or "").expanduser()
-        return file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
+    def _known_counts(self) -> Counts | None:
+        """The counts, unless their file is elsewhere."""
+        with contextlib.suppress(FileNotFoundError):
+            return self.counts
+        return None
 
     @property
     def has_counts(self) -> bool:
@@ -406,21 +396,3 @@ def arguments_of(spec: StudySpec) -> dict[str, Any]:
     }
     given = {name: getattr(spec.fit, name) for name in ("fixed", "noise", "rtol", "atol")}
     return {"free": free, "method": spec.model.method, **given}
-
-
-def write_counts(counts: Counts, path: Path, *, overwrite: bool = False) -> dict[str, Any]:
-    """Write counts as a table that reads back the same, and return the [data] that reads it."""
-    columns, data = own_table(counts, path.name)
-    write_csv(path, columns, overwrite=overwrite)
-    return data
-
-
-def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Python arguments as TOML would give them, without those left unset."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return dict(value)
-        return np.asarray(value).tolist()
-
-    return {name: plain(value) for name, value in options.items() if value is not None}

@@ -1,14 +1,12 @@
 """A study as commented TOML."""
 
-import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import tomli_w
-
+from ..._formats import FORMAT, toml_key, toml_value
+from ...data.tables.layout._layout import layout_lines
 from ...inference.noise import noise_names
-from ._schema import FORMAT
 
 _REMARKS = {
     "data.file": "relative to this file",
@@ -66,6 +64,7 @@ sampling = 0.2  # the fraction of follicles that was counted
 "K10[ko]" = 0""",
     "simulate": "For `folljax simulate`. Also: points = 201, or a list of ages.",
 }
+_ON_THE_LAYOUT = "# How the table is read. Delete all from here on to have it worked out anew."
 
 
 def study_text(study: Mapping[str, Any], assumptions: Sequence[str] = ()) -> str:
@@ -78,31 +77,21 @@ def study_text(study: Mapping[str, Any], assumptions: Sequence[str] = ()) -> str
 
     model, fit = dict(study["model"]), dict(study.get("fit", {}))
     events, free, fixed = model.pop("events", []), fit.pop("free", {}), fit.pop("fixed", {})
-    lines += _table("data", study.get("data", {})) + _table("model", model)
+    data = dict(study.get("data", {}))
+    layout = data.pop("layout") if isinstance(data.get("layout"), Mapping) else None
+    lines += _table("data", data) + _table("model", model)
     for event in events:
         lines += _table("[model.events]", event)
     lines += _table("fit", fit) + _table("fit.free", free) + _table("fit.fixed", fixed)
     lines += _table("simulate", study.get("simulate", {}))
+    if layout:
+        lines += ["", _ON_THE_LAYOUT, "[data.layout]", *layout_lines(layout, "data.layout.")]
     return "\n".join(lines) + "\n"
 
 
 def _table(name: str, entries: Mapping[str, Any]) -> list[str]:
     lines = ["", f"[{name}]"]
     for key, value in entries.items():
-        line, remark = f"{_key(key)} = {_value(value)}", _REMARKS.get(f"{name}.{key}")
+        line, remark = f"{toml_key(key)} = {toml_value(value)}", _REMARKS.get(f"{name}.{key}")
         lines.append(f"{line:<28}  # {remark}" if remark else line)
     return lines + [f"# {line}".rstrip() for line in _CLOSING.get(name, "").splitlines()]
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_]+", key) else _value(key)
-
-
-def _value(value: Any) -> str:
-    # tomli_w would give each list item a line and each table a heading.
-    if isinstance(value, Mapping):
-        pairs = ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")

@@ -5,17 +5,19 @@ one of `_STYLES`, as in "{names:and}". A field of `_ADVICE` is what to type, in 
 shell.
 """
 
+import json
 import string
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..._options import by_reader
+from ..._options import by_reader, option, options
 from ._comparisons import COMPARISONS
 from ._design import cluster_noun, design_sentence
 from ._findings import FINDINGS, places, pool
 from ._headlines import HEADLINES
 from ._measures import Measures, stage_title
 from ._numbers import amount, listing, number, p_cell, p_value, plural, ratio_cell, span
+from ._tables import TABLES
 from ._terms import cause_name, process_name, subject
 from ._warnings import WARNINGS
 
@@ -46,17 +48,27 @@ _STYLES: dict[str, Callable[..., str]] = {
     "units": plural,
     "follicles": lambda count: f"{count:,g} follicle{'s' * (count != 1)}",
     "pool": pool,
+    "s": lambda count: "" if count == 1 else "s",
+    "capital": lambda text: text[0].upper() + text[1:],
+    "options": options,
 }
 _ADVICE = {
     "analyse": ("`fj.analyse(counts)`", "`folljax analyse`"),
     "per_group_f0": ('`free={"f0": fj.Free(per_group=True)}`', "--per-group f0"),
     "factor_option": ("`read_counts(..., factor=)`", "--factor"),
 }
-_SENTENCES: dict[str, Any] = FINDINGS | WARNINGS
+_SENTENCES: dict[str, Any] = FINDINGS | WARNINGS | TABLES
 _OF_MEASURES = COMPARISONS | {"design": design_sentence}
 
 
 class _Formatter(string.Formatter):
+    def get_field(self, field_name: str, args: Any, kwargs: Any) -> Any:
+        if not field_name.startswith("@"):
+            return super().get_field(field_name, args, kwargs)
+        name, given, value = field_name[1:].partition("=")
+        typed = json.loads(value) if value[:1].isdigit() else value
+        return option(name, typed if given else None), field_name
+
     def format_field(self, value: Any, format_spec: str) -> str:
         return _STYLES[format_spec](value) if format_spec in _STYLES else format(value, format_spec)
 

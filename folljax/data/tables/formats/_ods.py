@@ -16,6 +16,7 @@ from defusedxml.ElementTree import fromstring
 
 from .._grid import MAX_COLUMNS, Grid, Merge, Sheet, check_size, clean
 from ..vocabulary._cells import UNCOMPUTED, Cell, text_of
+from ..vocabulary._dates import SERIAL_ZERO, day_number
 from ..vocabulary._words import UNITS, plain
 from ._archive import local_name
 
@@ -34,18 +35,21 @@ def ods_sheets(archive: zipfile.ZipFile, source: str) -> list[Sheet]:
         for style in root.iter(f"{_STYLE}style")
         if any(part.get(f"{_TABLE}display") == "false" for part in style)
     }
+    origin = root.find(f".//{_TABLE}null-date")
+    zero = "" if origin is None else origin.get(f"{_TABLE}date-value", "")
+    lost_dates = (day_number(zero, day_first=True) or SERIAL_ZERO) - SERIAL_ZERO
     return [
         Sheet(
             table.get(f"{_TABLE}name") or f"Sheet{i}",
-            functools.partial(_grid, table),
+            functools.partial(_grid, table, lost_dates),
             hidden=table.get(f"{_TABLE}style-name", "") in hidden,
         )
         for i, table in enumerate(root.findall(f".//{_OFFICE}spreadsheet/{_TABLE}table"), 1)
     ]
 
 
-def _grid(table: Element, source: str) -> Grid:
-    grid, size = Grid(source, []), 0
+def _grid(table: Element, lost_dates: int, source: str) -> Grid:
+    grid, size = Grid(source, [], lost_dates=lost_dates), 0
     for column, start, times in _repeated(table.iter(f"{_TABLE}table-column"), "columns"):
         if _is_hidden(column):
             grid.hidden_columns |= set(range(start, min(start + times, MAX_COLUMNS)))

@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import fromstring
 
+from ...._notices import Notice
 from .._grid import MAX_COLUMNS, Grid, Merge, Sheet, check_size, clean, is_blank, letters
 from ..vocabulary._cells import Cell, number
 from ._archive import local_name
@@ -205,9 +206,9 @@ def _grid(
         places = dict.fromkeys(
             f"row {i} of {columns[j][0] or 'the row titles'!r}" for i, j in excluded
         )
+        shown = ", ".join(itertools.islice(places, 12))
         grid.notes.append(
-            f"Left out {len(excluded)} value{'s' * (len(excluded) > 1)} that Prism marks as "
-            f"excluded ({source}: {', '.join(itertools.islice(places, 12))})."
+            Notice("excluded in Prism", number=len(excluded), cells=f"{source}: {shown}")
         )
     return grid
 

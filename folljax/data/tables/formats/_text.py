@@ -10,7 +10,8 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ...._options import option, option_name
+from ...._notices import Notice
+from ...._options import option_name
 from .._choices import Named
 from .._grid import (
     HEADER_SEARCH,
@@ -70,7 +71,7 @@ def text_grid(data: bytes, source: str, encoding: str | None, named: Named) -> G
     return Grid(source, rows, separator, notes=notes)
 
 
-def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[Notice]]:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     start = data[:400]
     if not (marked or encoding) and start.count(0) > len(start) / 4:
@@ -90,15 +91,11 @@ def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[s
     mostly = data.decode("utf-8", "replace")
     damaged = mostly.count("\ufffd")
     if len(mostly) - len(mostly.encode("ascii", "ignore")) > 3 * damaged:
-        return mostly, ["Some bytes are not UTF-8 and became \ufffd; check the labels."]
+        return mostly, [Notice("damaged text")]
     # Nothing marks a code page. The choice can change the letters of a label, never a number.
     readings = {page: data.decode(page, "replace") for page in _CODE_PAGES}
     page = max(readings, key=lambda page: sum(map(readings[page].count, _USUAL)))
-    note = (
-        f"The file is not UTF-8 and was read as {page}; if labels look wrong, set "
-        f"{option('encoding')}."
-    )
-    return readings[page], [note]
+    return readings[page], [Notice("code page", page=page)]
 
 
 def _likely_header(rows: Sequence[Row], named: Named) -> _Header:

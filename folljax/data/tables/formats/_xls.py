@@ -8,6 +8,7 @@ from typing import Any
 
 from .._grid import Grid, Merge, Sheet, check_size, clean, is_blank
 from ..vocabulary._cells import Cell
+from ..vocabulary._dates import DAYS_TO_1904
 from ._archive import as_shown
 
 
@@ -45,6 +46,7 @@ def _grid(book: Any, sheet: Any, source: str) -> Grid:
         merges=[Merge(top + 1, end, left, stop - 1) for top, end, left, stop in sheet.merged_cells],
         hidden_rows={i + 1 for i, row in sheet.rowinfo_map.items() if row.hidden},
         hidden_columns={j for j, column in sheet.colinfo_map.items() if column.hidden},
+        lost_dates=DAYS_TO_1904 if book.datemode else 0,
     )
 
 

@@ -11,11 +11,16 @@ from typing import Any
 
 from .._grid import MAX_COLUMNS, Grid, Merge, Row, Sheet, at, check_size, clean, is_blank
 from ..vocabulary._cells import UNCOMPUTED, Cell
+from ..vocabulary._dates import DAYS_TO_1904
 from ._archive import as_shown
 
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
-_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row r="(\d{1,7})"[^<>]* hidden="(?:1|true)"')
-_HIDDEN_COLUMNS = re.compile(rb'<(?:\w+:)?col [^<>]*hidden="(?:1|true)"[^<>]*>')
+_MERGED = re.compile(
+    rb"""mergeCell\s[^<>]*?ref\s*=\s*["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']"""
+)
+# Attributes may come in any order, and in either kind of quotes.
+_ROW_OR_COLUMN = re.compile(rb"""<(?:\w+:)?(row|col)\b([^<>]*)""")
+_IS_HIDDEN = re.compile(rb"""\shidden\s*=\s*["'](?:1|true)["']""")
+_PLACE = re.compile(rb"""\s(?:r|min|max)\s*=\s*["'](\d{1,7})["']""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _NEVER_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _ESCAPE = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
@@ -69,11 +74,25 @@ def _grid(
     for text in _MERGED.findall(xml):
         left, top, right, bottom = CellRange(text.decode()).bounds
         grid.merges.append(Merge(top, bottom, left - 1, right - 1))
-    grid.hidden_rows = set(map(int, _HIDDEN_ROW.findall(xml)))
-    for tag in _HIDDEN_COLUMNS.findall(xml):
-        ends = [int(end) for end in re.findall(rb' (?:min|max)="(\d{1,5})"', tag)]
-        grid.hidden_columns |= set(range(min(ends) - 1, min(max(ends), MAX_COLUMNS)))
+    if _IS_HIDDEN.search(xml):
+        _mark_hidden(grid, xml)
+    if sheet.parent.epoch.year == 1904:
+        grid.lost_dates = DAYS_TO_1904
     return grid
+
+
+def _mark_hidden(grid: Grid, xml: bytes) -> None:
+    row = 0
+    for tag, attributes in _ROW_OR_COLUMN.findall(xml):
+        ends = list(map(int, _PLACE.findall(attributes)))
+        if tag == b"row":
+            row = ends[0] if ends else row + 1
+        if not _IS_HIDDEN.search(attributes):
+            continue
+        if tag == b"row":
+            grid.hidden_rows.add(row)
+        elif ends:
+            grid.hidden_columns |= set(range(min(ends) - 1, min(max(ends), MAX_COLUMNS)))
 
 
 def _rows(sheet: Any, source: str) -> Iterator[Row]:

@@ -38,9 +38,11 @@ _EMBRYONIC = re.compile(rf"(?:e|ed|gd|embryonic day)[ ._-]?({_DIGITS})|({_DIGITS
 _SAMPLE_SIZE = re.compile(
     r"[,;]? ?(?:[(\[] ?n ?= ?(\d+)(?: [a-z]+)? ?[)\]]|(?<![^\W_])n ?= ?(\d+)(?![\d\u2013-]))", re.I
 )
-# Stars, daggers and letters after a mean or its spread, which mark significant differences.
+# Stars, daggers, shapes and letters after a mean or its spread, which mark significant differences.
+_SIGNS = "*\u2217#$&@\u2020\u2021\u00a7\u00b6\u203b\u0394\u2206\u2207"
+_SIGNS += "\u25a0-\u25ff\u2605\u2606\u2660-\u2667"
 _SIGNIFICANCE = re.compile(
-    r"(?<=[\d)])(?: ?[,/]?\^?(?:[*\u2217#$&\u2020\u2021\u00a7\u00b6]|n\.?s\.?|[a-fxyzA-F])){1,8}"
+    rf"(?<=[\d)])(?: ?[,/]?\^?(?:[{_SIGNS}]|n\.?s\.?|[a-fxyzA-F])){{1,8}}"
     r"(?= ?(?:$|\u00b1|\+/?-|\())"
 )
 # What dividing by 3, 6, 7 or 8 leaves after the decimal mark.

@@ -10,15 +10,19 @@ from ._words import plain
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _TIME = re.compile(r"[ t]\d{1,2}:\d\d.*")
-_SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
+SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
+DAYS_TO_1904 = datetime.date(1904, 1, 1).toordinal() - SERIAL_ZERO
 
 
-def day_number(cell: Cell, *, day_first: bool) -> int | None:
-    """The date in a cell, in days from a fixed origin; None if it holds no date."""
+def day_number(cell: Cell, *, day_first: bool, lost: int = 0) -> int | None:
+    """The date in a cell, in days from a fixed origin; None if it holds no date.
+
+    `lost` is how much later than usual the workbook starts to count its dates.
+    """
     serial = number(cell, ".")
     if serial is not None:
         # A spreadsheet keeps a date as this number, and shows it once the format is lost.
-        return int(serial) + _SERIAL_ZERO if 10_000 < serial < 80_000 else None
+        return int(serial) + SERIAL_ZERO + lost if 10_000 < serial < 80_000 else None
     text = _TIME.sub("", plain(str(cell)))
     parts = re.findall(r"\d+|[a-z]{3,}", text)
     if len(parts) != 3 or max(map(len, parts)) > 9:

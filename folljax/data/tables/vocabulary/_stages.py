@@ -42,6 +42,11 @@ _HEDGES = {
 }
 _EDGE = r"([01](?:[.,]\d+)?)"
 _BIN = re.compile(rf"(?:maturity|bin|m)?[ _\[(]*{_EDGE} ?(?:\.\.|-|\u2013|to|, |;) ?{_EDGE}[\])]?")
+_SIZE_CLASS = re.compile(
+    r"(?:(?P<low>\d+(?:[.,]\d+)?) ?(?:mm|[u\u03bc]m)? ?(?:-|\u2013|to) ?|"
+    r"(?P<sign>[<>\u2264\u2265]=? ?))"
+    r"(?P<high>\d+(?:[.,]\d+)?)[ _]?(?P<unit>mm|[u\u03bc]m)(?![a-z\d])"
+)
 _CLAUSE = re.compile(
     r"(?<![^\W_])(?:(?P<less>excl\w*|except|without|w/o|minus)|incl\w*)(?![^\W_])", re.IGNORECASE
 )
@@ -70,6 +75,19 @@ def stage_label(text: str) -> str:
     if main in STAGES and len(sizes := words(inside)) == 1 and sizes[0] in SIZE_WORDS:
         return f"{SIZE_WORDS[sizes[0]]} {main}"
     return main
+
+
+def size_class(text: str) -> str:
+    """The label of a class of size, such as "2-5 mm" or ">10 mm", if the text names one."""
+    match = _SIZE_CLASS.search(plain(text)) if len(text) < 200 else None
+    if not match or is_measured(match.string.replace(match[0], "").replace("diam", "")):
+        return ""
+    unit = "mm" if match["unit"] == "mm" else "\u00b5m"
+    high = f"{float(match['high'].replace(',', '.')):g}"
+    if match["low"]:
+        return f"{float(match['low'].replace(',', '.')):g}-{high} {unit}"
+    sign = match["sign"].strip().replace(">=", "\u2265").replace("<=", "\u2264")
+    return f"{sign}{high} {unit}"
 
 
 def resembles_a_stage(text: str) -> bool:

@@ -19,14 +19,14 @@ def _table(**meanings: str) -> dict[str, str]:
 
 
 UNITS = _table(
-    hour="h hr hrs hours",
-    day="d days p pn pd pnd dpp dpn j jour jours tag tage tagen dia dias giorni",
-    week="w wk wks weeks semaine semaines woche wochen semana semanas settimane",
-    month="m mo mos mon mth mths months mois monat monate monaten mes meses mesi",
+    hour="h hr hrs hours hpf",
+    day="d days p pn pd pnd dpp dpn dpf dph j jour jours tag tage tagen dia dias giorni",
+    week="w wk wks weeks wpf wph semaine semaines woche wochen semana semanas settimane",
+    month="m mo mos mon mth mths months mpf mph mois monat monate monaten mes meses mesi",
     year="y yr yrs yo years an ans annee annees jahr jahre jahren ano anos anni",
 )
 _STAGES = {
-    POOL: r"primordia\w*|nongrowing|ngfs?|quiescent\w*|resting|dormant|pmfs?",
+    POOL: r"primordia\w*|nongrowing|ngfs?|quiescent\w*|resting|dormant|pmfs?|primitives?",
     "transitional": r"transi[tcz]\w+|intermedia\w+",
     "primary": r"primar(y|ies|ios?|ias?|i|e)?|primaires?",
     "secondary": r"se[ck][ou]ndar(y|ies|ios?|ias?|i|e)?|secondaires?",
@@ -59,7 +59,9 @@ OTHER_AGE = word_set(
     "start onset first weaning puberty menarche menopause diagnosis"
 )
 CATEGORY = word_set("cat category class group groupe gruppe range bin bracket label")
-STAGE_COLUMN = word_set("stage stages stade stadium estadio etapa type typ tipo class category")
+STAGE_COLUMN = word_set(
+    "stage stages stade stadium estadio etapa type typ tipo class classification category"
+)
 GROUPS = _table(
     genotype="genotypes geno genotyp genotipo",
     strain="line souche stamm cepa",
@@ -70,7 +72,9 @@ GROUPS = _table(
     group="groups groupe gruppe grupo gruppo",
 )
 ANIMAL = word_set(
-    "animal mouse rat ewe subject patient donor woman female individual souris maus tier raton"
+    "animal mouse rat ewe subject patient donor woman female individual souris maus tier raton "
+    "pup offspring cow heifer calf sheep lamb goat gilt sow pig mare monkey rabbit hamster hen "
+    "fish participant"
 )
 SAMPLE = word_set("id identifier sample specimen case ovary")
 ID = word_set("id no nr number num n name code tag identifier numero de")

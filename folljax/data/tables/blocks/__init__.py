@@ -1,1 +1,0 @@
-"""Finding the blocks of a grid: each has titles, headings and rows of its own."""

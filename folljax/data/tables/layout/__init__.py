@@ -1,0 +1,1 @@
+"""What each cell of a table means, as a record that can be shown, saved and stated."""

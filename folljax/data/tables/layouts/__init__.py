@@ -1,1 +1,0 @@
-"""Which columns of a block hold counts, and which hold their labels."""

@@ -1,0 +1,1 @@
+"""Rules that give the columns of a table their roles."""

@@ -1,0 +1,173 @@
+"""The columns that say which group a row belongs to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from ....._notices import Notice
+from ....._options import option
+from ..._table import listing
+from ...vocabulary._cells import is_count, is_missing, text_of
+from ...vocabulary._design import design_role, is_time_since
+from ...vocabulary._stages import resembles_a_stage
+from ...vocabulary._words import GROUPS, key, names_a_group
+from .._draft import Draft, Proposal
+from ._classes import MOST_GROUPS, divides, is_text, may_be_groups, names_in, telling, text_columns
+
+_FILE = re.compile(r"\b(file|filename|image)\b")
+
+
+def is_grouped(draft: Draft) -> bool:
+    block = draft.block
+    in_ids = any("group" in column.holds for column in block.columns)
+    return bool(block.groupings) or in_ids or any(own.group for own in block.counts.values())
+
+
+def may_find_groups(draft: Draft) -> bool:
+    stated_in_ids = any(
+        "group" in own.holds and own.rule == "stated" for own in draft.block.columns
+    )
+    return not (draft.is_stated("group", "dose") or stated_in_ids)
+
+
+def _as_groups(
+    draft: Draft,
+    found: Sequence[int],
+    notes: Sequence[Notice] = (),
+    warnings: Sequence[Notice] = (),
+) -> Proposal:
+    for j in found:
+        _check_not_stages(draft, j)
+    roles = {
+        j: {"role": "group", "order": k} for k, j in enumerate(found, len(draft.block.groupings))
+    }
+    return Proposal(roles, notes=notes, warnings=warnings)
+
+
+def named_groups(draft: Draft) -> Proposal | None:
+    """The heading says "Genotype", "Treatment" or the like."""
+    if not may_find_groups(draft):
+        return None
+    table, kinds = draft.table, list(dict.fromkeys(GROUPS.values()))
+    found = [j for j in draft.named_as("group") if table.values(j)]
+    found.sort(key=lambda j: (kinds.index(draft.free[j].label), table.names[j]))
+    chosen = telling(draft, found) or found[:1]
+    notes = [Notice("several groupings", names=table.listed(chosen))] if len(chosen) > 1 else []
+    return _as_groups(draft, chosen, notes)
+
+
+def further_groups(draft: Draft) -> Proposal | None:
+    """A column of any heading, with values such as "vehicle", divides the groups further."""
+    if not (may_find_groups(draft) and is_grouped(draft)):
+        return None
+    if draft.across:
+        return _as_groups(draft, _row_titles(draft))
+    texts = [j for j in text_columns(draft) if divides(draft, j)]
+    found, notes, warnings = [], [], []
+    for j in (j for j in telling(draft, draft.block.groupings + texts) if j in texts):
+        if any(map(names_a_group, names_in(draft, j))):
+            found.append(j)
+            notes.append(Notice("further groups", column=draft.table.column_names[j]))
+        elif not design_role(draft.table.names[j]):
+            warnings.append(_may_mark_groups(draft, j))
+    return _as_groups(draft, found, notes, warnings)
+
+
+def unusual_groups(draft: Draft) -> Proposal | None:
+    """With no groups so far, one column of text has a few repeated values."""
+    if not may_find_groups(draft) or is_grouped(draft):
+        return None
+    table = draft.table
+    found = [j for j in text_columns(draft) if divides(draft, j)]
+    found = telling(draft, [j for j in found if not design_role(table.names[j])] or found)
+    found = [j for j in found if any(map(names_a_group, names_in(draft, j)))] or found
+    if len(found) > 1:
+        raise table.header_error(
+            f"columns {table.listed(found)} could each hold groups; name one or more with "
+            f"{option('group')}, or give {option('group', '')} for none"
+        )
+    found = found or _row_titles(draft)
+    return _as_groups(
+        draft, found, [Notice("unusual groups", column=table.column_names[j]) for j in found]
+    )
+
+
+def _row_titles(draft: Draft) -> list[int]:
+    """The first column, if it gives each row a name that is not a mere replicate's."""
+    table, block = draft.table, draft.block
+    first = min([*draft.free, *block.labels, *block.counts])
+    if first not in text_columns(draft) or _FILE.search(key(table.names[first])):
+        return []
+    names = names_in(draft, first)
+    numbered = len({re.sub(r"\d+", "0", name) for name in names}) == 1
+    other = [j for j in block.labels if block.columns[j].role not in ("animal", "group")]
+    rows = list(zip(*map(table.column, other), strict=True))
+    redundant = bool(other) and len(set(rows)) == len(rows)
+    summary = any(own.mean or own.animal or block.replicates[j] for j, own in block.counts.items())
+    named = any(map(names_a_group, names)) and not numbered
+    return [first] if named or (summary and not (numbered or redundant)) else []
+
+
+def ages_as_groups(draft: Draft) -> Proposal | None:
+    """A column "Age" holds labels such as "young" and "old"."""
+    if not may_find_groups(draft) or draft.block.having("age"):
+        return None
+    found = draft.surest([j for j in draft.named_as("age") if is_text(draft, j)])[:1]
+    return _as_groups(
+        draft, found, [Notice("ages as groups", column=draft.table.names[j]) for j in found]
+    )
+
+
+def possible_groups(draft: Draft) -> Proposal | None:
+    """Text that may mark groups where there are none, and doses or times whose rows are pooled."""
+    if not may_find_groups(draft):
+        return None
+    found = [] if is_grouped(draft) else [j for j in text_columns(draft) if _is_repeated(draft, j)]
+    found += [j for j in draft.named_as("") if _holds_amounts(draft, j)]
+    return Proposal(warnings=[_may_mark_groups(draft, j) for j in found])
+
+
+def _is_repeated(draft: Draft, j: int) -> bool:
+    cells = [cell for cell in draft.table.labels(j) if cell != ""]
+    repeated = 2 <= len(set(cells)) <= min(MOST_GROUPS, len(cells) / 2)
+    return repeated and 2 * len(cells) > len(draft.table.data_rows) and may_be_groups(draft, j)
+
+
+def _holds_amounts(draft: Draft, j: int) -> bool:
+    name = draft.table.names[j]
+    cells = [cell for cell in draft.table.labels(j) if not is_missing(cell)]
+    kinds = set(cells)
+    if not name or not 2 <= len(kinds) <= MOST_GROUPS or not all(map(is_count, kinds)):
+        return False
+    with_control = min(map(cells.count, kinds)) > 1 and "0" in map(text_of, kinds)
+    named = is_time_since(name) or (names_a_group(name) and len(kinds) == 2)
+    known = [*draft.block.having("age"), *draft.block.groupings]
+    return (named or with_control) and j in telling(draft, [*known, j])
+
+
+def _may_mark_groups(draft: Draft, j: int) -> Notice:
+    names = [draft.table.names[k] for k in (*draft.block.groupings, j)]
+    return Notice("may mark groups", column=names[-1], way={"group": names})
+
+
+def _check_not_stages(draft: Draft, j: int) -> None:
+    """Refuse to make groups of rows such as "PrF, PF, SF" where nothing else names a stage."""
+    block = draft.block
+    staged = draft.title.stage or any(own.stage for own in block.counts.values())
+    if (
+        staged
+        or not block.having("count")
+        or block.having("stage")
+        or draft.free[j].role == "group"
+    ):
+        return
+    names = names_in(draft, j)
+    alike = [name for name in names if len(name) > 1 and resembles_a_stage(name)]
+    if len(alike) > 1 and 2 * len(alike) > len(names):
+        example = option("stages", [f"{name}=STAGE" for name in alike])
+        raise draft.table.header_error(
+            f"{listing(names)} in {draft.table.column_names[j]} may be stages; say which each is, "
+            f"as in {example}; if they are groups, say what was counted, as in "
+            f"{option('stage', 'primordial')}"
+        )

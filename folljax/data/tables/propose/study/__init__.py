@@ -1,0 +1,1 @@
+"""Rules on several tables: which make one study, and what their titles say."""

@@ -1,1 +1,0 @@
-"""From the rows of a block to its counts, each with its labels."""
