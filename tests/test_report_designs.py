@@ -155,6 +155,23 @@ def test_a_hormone_is_no_count_of_follicles():
     assert drawn(animals_figure, result).panels[-1].title == "AMH (ng/ml)"
 
 
+def test_a_hormone_with_no_difference_is_still_mentioned():
+    rows = [x | {"FSH": ("measurement", 5.0 + i % 6)} for i, x in enumerate(animals(WT=1, KO=0.4))]
+    assert holds(
+        1, rf"No difference is shown in FSH.* 1.0 times the FSH \({ENDS}", said(table(rows))
+    )
+
+
+def test_the_page_shows_the_sheet_as_text(tmp_path):
+    path = tmp_path / "synthetic.csv"
+    lines = [f"{group},{40 + i},<img src=x>" for i, group in enumerate(["WT", "KO"] * 3)]
+    path.write_text("\n".join(["Genotype,Primordial,Remark", *lines]))
+    fj.save(fj.analyse(path), tmp_path / "saved")
+    reading = page(fj.load(tmp_path / "saved")).split('id="reading"')[1]
+    assert reading.count("&lt;img src=x&gt;") == 6
+    assert "<img" not in reading
+
+
 def test_times_since_a_treatment_are_no_ages():
     result = fj.analyse(table(ages(1, 0.2), origin="treatment", unit="day"))
     assert "falls with time" in opening(result)[0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._notices import Notice
 from ..data._counts import Counts
-from ..data._design import DesignSummary
+from ..data._design import DesignSummary, design_of
 from ._claims import Claims, Mechanism
 from ._group_findings import on_groups, said
 from ._reach import POOL_LABELS
@@ -57,10 +57,11 @@ def on_outliers(claims: Claims) -> list[Notice]:
 
 
 def _on_table(claims: Claims) -> list[Notice]:
-    counts = claims.counts
-    if not claims.partial and not counts.warnings:
+    # Counts per amount of tissue have a sentence of their own.
+    counts, partial = claims.counts, claims.partial and not claims.design.per
+    if not partial and not counts.warnings:
         return []
-    facts = {"relative": counts.relative, "partial": claims.partial}
+    facts = {"relative": partial and counts.relative, "partial": partial}
     return [Notice("check table", **facts, warnings=len(counts.warnings))]
 
 
@@ -86,7 +87,7 @@ def _on_stop(claims: Claims) -> list[Notice]:
         return []
     if not claims.searched:
         return [Notice("no spread") if why == "no_replicates" else Notice("model stands", p=None)]
-    have = len(np.unique(counts.age)) if counts.has_ages else 0
+    have = len(np.unique(design_of(counts).age)) if counts.has_ages else 0
     return [Notice("stopped", why=why, have=have, ages=claims.more_ages, unit=counts.unit)]
 
 

@@ -20,7 +20,7 @@ _MOST_FIRST, _MOST_LATER = 4, 2
 
 def on_groups(claims: Claims) -> list[Notice]:
     """The overall verdict, and then the answer to each question that the design asks."""
-    parts = (_overall, _untested, _asked, _interactions, _doses, _factors)
+    parts = (_overall, _untested, _asked, _interactions, _doses, _factors, _measurements)
     return [notice for part in parts for notice in part(claims)]
 
 
@@ -117,6 +117,17 @@ def _doses(claims: Claims) -> list[Notice]:
     return [said(claims, "dose trend", p=doses.p_value, **facts)]
 
 
+def _measurements(claims: Claims) -> list[Notice]:
+    """Those with no difference shown. The others are in the first sentence, or in the figures."""
+    comparison = claims.comparison
+    tested = [c for c in comparison.contrasts if c.p_value is not None]
+    names = {*comparison.measurements} - {c.stage for c in tested if c.shown}
+    if not (own := [c for c in tested if c.stage in names]):
+        return []
+    facts = {"names": list(dict.fromkeys(c.stage for c in own)), "example": _example(own)}
+    return [said(claims, "measurements alike", **facts)]
+
+
 def _differences(contrasts: Iterable[Contrast]) -> list[Contrast]:
     """Each group's shown difference at each stage: over all ages, or else at its clearest."""
     found: dict[tuple[str, str], list[Contrast]] = {}
@@ -179,6 +190,7 @@ def _facts(quoted: Sequence[Ratio], among: Sequence[Ratio]) -> list[Facts]:
         pools = (x for x in among if x.stage in POOL_LABELS and x not in quoted)
         return next((asdict(x) for x in pools if question(x) == question(record)), None)
 
+    quoted = sorted(quoted, key=among.index)
     return [asdict(x) | {"pool": pool(x) if x.stage == GROWING_OVER_POOL else None} for x in quoted]
 
 

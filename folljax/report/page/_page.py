@@ -70,6 +70,7 @@ def page(
         on_means=on_means(claims),
         most_means=MOST_MEANS,
         files=files,
+        sheet=counts.layout._repr_html_() if counts.layout else "",
         reference=claims.comparison.reference,
         headlines=opening,
         rejected=claims.rejected,

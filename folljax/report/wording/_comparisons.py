@@ -148,6 +148,16 @@ def _counts_alike(
     return _not_shown(m, f"that {who} differs from {m.group(reference)}", p, size)
 
 
+def _measurements_alike(m: Measures, names: Sequence[str], example: Record | None) -> str:
+    text = (
+        f"No difference is shown in {listing([*map(m.noun, names)])}, which does not rule one out"
+    )
+    if example is None:
+        return f"{text}."
+    group, reference = m.group(example["group"]), m.group(example["reference"])
+    return f"{text}: against {reference}, {group} has {_amount(m, example)}."
+
+
 def _asked(
     m: Measures, group: str, reference: str, p: float, shown: Records, example: Record | None
 ) -> str:
@@ -263,6 +273,7 @@ COMPARISONS: dict[str, Callable[..., str]] = {
     "pattern differs": _pattern_differs,
     "counts alike": _counts_alike,
     "asked comparison": _asked,
+    "measurements alike": _measurements_alike,
     "interaction": _interaction,
     "factor effects": _factor_effects,
     "dose trend": _dose_trend,

@@ -82,7 +82,9 @@ class Measures(NamedTuple):
         return f"{what}, scaled" if self.per else what
 
     def group(self, name: str) -> str:
-        """A bare number cannot be the subject of a sentence."""
+        """A bare number, or a yes or no, cannot be the subject of a sentence."""
+        if name.casefold() in ("y", "n", "yes", "no"):
+            return f"group {name}"
         if not name.replace(".", "", 1).isdecimal():
             return name
         return f"dose {name}" if self.dosed else f"group {name}"
