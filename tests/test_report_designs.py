@@ -89,6 +89,10 @@ def test_two_factors_give_each_effect_and_their_interaction():
     assert "do not show an interaction" in said(table(factors(0.4, 0.4)))
 
 
+def test_a_factor_is_not_said_to_leave_none_where_one_group_keeps_some():
+    assert "compared with Saline, Drug has fewer" in said(table(factors(0, 0.5)))
+
+
 def test_doses_stand_in_order_with_their_trend():
     result = fj.analyse(table(doses(0.6)))
     text = " ".join(opening(result))

@@ -35,6 +35,7 @@ def _overall(claims: Claims) -> list[Notice]:
         return []
     facts: Facts = {"p": comparison.p_value, "reference": reference}
     contrasts = [c for c in comparison.contrasts if c.reference == reference]
+    groups = [group for group in claims.groups if group in counts.groups]
     if differences := _differences(contrasts):
         quoted = _to_quote([c for c in differences if c.stage not in comparison.measurements])
         quoted += _clearest([c for c in differences if c.stage in comparison.measurements], 1)
@@ -44,12 +45,12 @@ def _overall(claims: Claims) -> list[Notice]:
         several_ages = comparison.age_adjustment in ("matched", "smooth")
         facts["averaged"] = several_ages and all(c.age is None for c in quoted)
         facts["trend"] = trend and _with_pool(asdict(trend), contrasts)
-        facts["empty"] = [g for g in counts.groups if not counts.count[counts.group == g].any()]
+        facts["empty"] = [g for g in groups if not counts.count[counts.group == g].any()]
         return [said(claims, "counts differ", **facts, unit=counts.unit)]
     if comparison.shown and comparison.strongest:
         strongest = _with_pool(asdict(comparison.strongest), contrasts)
         return [said(claims, "pattern differs", **facts, strongest=strongest)]
-    groups = [g for g in counts.groups if g not in (reference, *dict(comparison.untested))]
+    groups = [g for g in groups if g not in (reference, *dict(comparison.untested))]
     return [said(claims, "counts alike", **facts, groups=groups, example=_example(contrasts))]
 
 
@@ -114,7 +115,8 @@ def _doses(claims: Claims) -> list[Notice]:
     if not doses.shown:
         slopes = list(filter(None, [_example(doses.slopes)]))
     facts = {"doses": doses.doses, "shown": doses.shown, "rises": doses.rises, "slopes": slopes}
-    return [said(claims, "dose trend", p=doses.p_value, **facts)]
+    averaged = len(claims.design.factors) > 1
+    return [said(claims, "dose trend", p=doses.p_value, **facts, averaged=averaged)]
 
 
 def _measurements(claims: Claims) -> list[Notice]:

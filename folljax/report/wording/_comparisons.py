@@ -40,9 +40,9 @@ def _difference(m: Measures, record: Record, first: bool) -> str:
     """Such as "fewer antral follicles (0.52 times as many, 95% interval 0.40 to 0.68)"."""
     stage, ratio, (lower, upper) = record["stage"], record["ratio"], record["interval"]
     degree = " as many" if m.is_count(stage) else " as high"
-    what = (
-        f"no {m.noun(stage)}" if ratio == 0 and m.is_count(stage) else m.changed(stage, lower > 1)
-    )
+    # A factor's average is 0 as soon as one of its groups has none.
+    none = ratio == 0 and m.is_count(stage) and "factor" not in record
+    what = f"no {m.noun(stage)}" if none else m.changed(stage, lower > 1)
     when = "" if record.get("age") is None else f" {m.when([record['age']])}"
     if ratio and lower and upper is not None:
         value, low, high = rounded(ratio, lower, upper)
@@ -168,7 +168,7 @@ def _asked(
 
 def _interaction(m: Measures, p: float, record: Record, more: int) -> str:
     (first, second), stage = record["factors"], m.noun(record["stage"])
-    (level, treated), (base, control) = record["levels"], record["references"]
+    level, treated, base, control = map(m.group, (*record["levels"], *record["references"]))
     size = _size(record, f"times as high in {level} as in {base}")
     size = f"for {stage}, the ratio of {treated} to {control} is {size}"
     if not record["shown"]:
@@ -192,15 +192,22 @@ def _factor_effects(m: Measures, shown: Records, unshown: Sequence[str]) -> str:
 
 
 def _dose_trend(
-    m: Measures, p: float, doses: Sequence[float], shown: bool, rises: bool, slopes: Records
+    m: Measures,
+    p: float,
+    doses: Sequence[float],
+    shown: bool,
+    rises: bool,
+    slopes: Records,
+    averaged: bool,
 ) -> str:
     steps = ", ".join(f"{dose:g}" for dose in doses)
     sizes = listing([_amount(m, slope) for slope in slopes])
     sizes = f"each step up in dose ({steps}) gives {sizes}" if slopes else ""
+    trend = f"a trend with the dose{', averaged over the other factors' if averaged else ''}"
     if not shown:
-        return _not_shown(m, "a trend with the dose", p, sizes)
+        return _not_shown(m, trend, p, sizes)
     sign = f"{m.values} {'rise' if rises else 'fall'} as it rises, though no single stage shows it"
-    return f"There is a trend with the dose ({rough_p(p)}): {sizes or sign}."
+    return f"There is {trend} ({rough_p(p)}): {sizes or sign}."
 
 
 def _untested(m: Measures, reference: str, groups: Sequence[str], reasons: Sequence[str]) -> str:
