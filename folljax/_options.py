@@ -25,9 +25,11 @@ def by_reader(in_python: str, on_command_line: str) -> str:
 def option(name: str, value: str | float | list[str] | None = None) -> str:
     """An option as the reader of a message would type it: `age="5m"`, or else --age 5m.
 
-    The keyword is written so that it is valid both in Python and in a study file.
+    The keyword is written so that it is valid both in Python and in a study file, True apart.
     """
     if not _AS_FLAGS.get():
+        if value is True:
+            return f"`{name}=True`"
         return f"`{name}={'' if value is None else json.dumps(value, ensure_ascii=False)}`"
     if value is None or value is True:
         return option_name(name)

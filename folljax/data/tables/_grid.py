@@ -71,8 +71,8 @@ class Grid:
         kind = "column" if self.turned else "row"
         return f"{kind}{'s' * (len(numbers) > 1)} {', '.join(names)}{more}"
 
-    def cells(self, rows: Iterable[int], columns: Iterable[int]) -> str:
-        """Rows and columns as a spreadsheet names them, such as "C2:D9, F2:F9"."""
+    def cells(self, rows: Iterable[int], columns: Iterable[int], *, bare: bool = False) -> str:
+        """Rows and columns such as "C2:D9, F2:F9", with their sheet and file unless `bare`."""
         if self.turned:
             rows, columns = [j + 1 for j in columns], [number - 1 for number in rows]
         row_runs = runs_of(rows)
@@ -84,6 +84,8 @@ class Grid:
         ]
         more = len(ranges) - _MOST_RANGES
         text = ", ".join(ranges[:_MOST_RANGES]) + (f" and {more} more" if more > 0 else "")
+        if bare:
+            return text
         text = f"{text} of sheet {self.sheet!r}" if self.one_of_several else text
         return f"{text} in {self.file}" if self.file else text
 

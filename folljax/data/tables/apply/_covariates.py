@@ -29,8 +29,19 @@ def covariates_of(
     roles = {name: own.role for part in reversed(parts) for name, own in part.extras.items()}
     for name in dict.fromkeys(name for part in parts for name in part.extras):
         values = [_value(each, name, roles[name], unit) for each in found]
-        covariates.setdefault(name, (roles[name], _of_one_kind(values)))
+        if roles[name] != "other" or not _is_personal(found, values):
+            covariates.setdefault(name, (roles[name], _of_one_kind(values)))
     return covariates
+
+
+def _is_personal(found: Sequence[Observation], values: list[Value]) -> bool:
+    """Whether no two animals share a text, such as a name. It is of no use, so is not kept."""
+    pairs = {
+        (x.group, x.animal, text)
+        for x, text in zip(found, values, strict=True)
+        if isinstance(text, str) and text
+    }
+    return len(pairs) > 1 and len({text for _, _, text in pairs}) == len(pairs)
 
 
 def _groupings(

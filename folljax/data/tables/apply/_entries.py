@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ...._options import option
 from .._choices import Choices
 from .._grid import Grid
 from .._remarks import Remarks
@@ -35,6 +36,11 @@ def read_block(grid: Grid, block: Block, choices: Choices) -> Part:
             f"{grid.source} holds no follicle counts. {' '.join(remarks.notes)}".strip()
         )
 
+    if choices.bins and block.counts and not block.having("size", "area"):
+        raise table.header_error(
+            f"there are no diameters to count in {option('bins')}; say which column has them, as "
+            f"in {option('columns', 'C=size')}"
+        )
     extras = extras_in(table, block, choices)
     rows = from_birth(row_labels(table, block, choices, remarks), table, block, extras, remarks)
     if not block.counts:

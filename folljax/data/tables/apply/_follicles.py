@@ -28,11 +28,11 @@ def count_follicles(
     if block.having("area"):
         follicles = [e._replace(value=2 * math.sqrt(e.value / math.pi)) for e in follicles]
     sizes = [entry for entry in follicles if entry.value > 0]
-    if bins and not block.having("size", "area"):
-        raise table.header_error("there are no diameters to count in bins")
     if bins or not block.having("follicle"):
         if block.having("animal", "follicle") and (unsized := len(follicles) - len(sizes)):
-            remarks.warn("follicles without sizes", number=unsized, source=table.source)
+            remarks.warn(
+                "follicles without sizes", number=unsized, source=table.grid.file or table.source
+            )
         follicles = sizes
     labels = _bin_labels(bins, length_unit(" ".join(table.names[j] for j in block.counts)))
     points = {}
@@ -55,7 +55,12 @@ def count_follicles(
     if outside == len(follicles):
         raise table.header_error(_none_counted(sizes, bins))
     if outside:
-        remarks.note("outside the bins", number=outside, total=len(follicles), source=table.source)
+        remarks.note(
+            "outside the bins",
+            number=outside,
+            total=len(follicles),
+            source=table.grid.file or table.source,
+        )
     stages = dict.fromkeys([*labels, *(stage for _, stage in counts)])
     entries = [
         first._replace(value=float(counts[whose, stage]), stage=stage)

@@ -117,9 +117,9 @@ def _ids(table: Table, block: Block) -> dict[str, list[str]]:
     ids = ["" if is_missing(text) else text for text in _texts(table, block, j)]
     if j is None:
         return {"animal": ids}
-    if block.of_follicles:
-        ids = list(map(without_suffix, ids))
     found, holds = {}, block.columns[j].holds
+    if block.of_follicles or holds:
+        ids = list(map(without_suffix, ids))
     for part in (part for part in ("section", "side") if part in holds):
         split = {text: split_ending(text, part) for text in set(ids)}
         found[part], ids = [split[text][1] for text in ids], [split[text][0] for text in ids]

@@ -57,7 +57,7 @@ def _what(block: Block, column: Column) -> str:
     elif column.since:
         what = f"the time since {column.since}"
     what += f" in {column.unit}s" if column.unit else ""
-    what += "".join(f", and its {part}" for part in column.holds)
+    what += f", with its {' and '.join(column.holds)}" if column.holds else ""
     return what + (", filled down" if column.fill else "")
 
 

@@ -78,4 +78,6 @@ def layout_from(plain: Mapping[str, Any], source: str) -> Layout:
             fields[f"{key}s"] = tuple(regions)
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from None
+    if not any(block.counts for block in fields["blocks"]):
+        raise ValueError(f"{source}: no block has counts")
     return Layout(**fields)

@@ -101,7 +101,8 @@ def block_plain(block: Block, *, turned: bool) -> dict[str, Any]:
     names = _Names(block.cells.left, block.cells.right, turned)
     found = changed_fields(block) | {"cells": range_text(block.cells, turned=turned)}
     found.pop("columns", None)
-    found["header_rows"] = block.header_rows
+    place = {key: found[key] for key in ("file", "sheet", "cells") if key in found}
+    found = place | {"header_rows": block.header_rows} | found
     for kind in found.keys() & {"skip", "keep"}:
         found[kind] = [_mark_plain(mark, names) for mark in getattr(block, kind)]
     columns = {names.of(j): _column_plain(own, names) for j, own in enumerate(block.columns)}

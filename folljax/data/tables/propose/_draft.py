@@ -132,6 +132,8 @@ class Draft:
 
     def meaning(self, j: int) -> Meaning:
         name, own = self.table.names[j], self.table.own_heading(j)
+        if own in self.choices.own_stages:
+            return Meaning("count", own)
         found = meaning(name) if label_role(name) or not meaning(own).role else meaning(own)
         # "Age 21" and "Ovary 1" head counts, unlike "Age at week 3".
         heads_counts = labels_of(own).age and not (labels_of(own).group and AGE & set(words(own)))
@@ -147,6 +149,8 @@ class Draft:
     def may_count(self, j: int) -> bool:
         """Whether nothing says that a column holds labels, or some other quantity."""
         name = self.table.names[j]
+        if self.table.own_heading(j) in self.choices.own_stages:
+            return True
         labelling = label_role(name) and plain(self.table.own_heading(j)) != "treatment"
         aside = j < self.table.grid.label_columns or self.meaning(j).role == "age"
         return bool(name) and not (labelling or aside or self.headed(j).measured)

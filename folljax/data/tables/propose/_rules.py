@@ -19,6 +19,7 @@ from .columns import (
     _stated,
     _summaries,
     _titles,
+    _turned,
     _wide,
 )
 from .rows import _aggregates, _asides, _fill, _marks, _numbers, _sampling, _stages, _unlabelled
@@ -52,6 +53,7 @@ COLUMNS: tuple[Rule, ...] = (
     _stated.own_table,
     _stated.stated,
     _labels.some_rows,
+    _turned.animals_in_columns,
     _quantities.densities_or_shares,
     _quantities.size_classes,
     _follicles.follicle_rows,
@@ -60,6 +62,7 @@ COLUMNS: tuple[Rule, ...] = (
     *_AGES,
     _labels.stage_column,
     _labels.named_animal,
+    _labels.names_of_images,
     _labels.sections,
     _labels.sides,
     # Which columns may hold counts
@@ -74,6 +77,7 @@ COLUMNS: tuple[Rule, ...] = (
     _headings.groups_in_headings,
     _counts.corrected_by_a_factor,
     _counts.counts_without_twins,
+    _counts.replicates_of_an_id,
     _summaries.stated_qualifiers,
     _summaries.spreads,
     _summaries.sizes,
@@ -89,9 +93,11 @@ COLUMNS: tuple[Rule, ...] = (
     _design.observers_as_blocks,
     _groups.possible_groups,
     _rest.unexplained_numbers,
+    _rest.abbreviated_stages,
     _rest.possible_stages,
     _rest.unused_columns,
     _titles.labels_in_titles,
+    _groups.stages_as_groups,
     _titles.ages_above,
     _quantities.quantity_in_titles,
 )
@@ -107,6 +113,7 @@ ROWS: tuple[Rule, ...] = (
     _asides.row_of_units,
     _asides.row_of_sizes,
     *ODD_ROWS,
+    _unlabelled.stray_rows,
     _fill.labels_on_first_rows,
     _asides.rows_of_both_ovaries,
     _asides.normal_diet,
@@ -129,8 +136,6 @@ OWN_ROWS: tuple[Rule, ...] = (_numbers.decimal_mark,)
 # For a table without counts that may describe the animals of the others.
 ANIMALS: tuple[Rule, ...] = (
     _stated.stated,
-    _labels.some_rows,
-    _labels.named_animal,
     *_AGES[1:],
     _groups.named_groups,
     _groups.further_groups,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+IMAGE = re.compile(r"(image|file|slide|scan)( ?name| id)?")  # a heading
 ENDINGS = {
     "section": re.compile(
         r"(.+?)(?:[ _.,-]+|(?<=\d))((?:section|sect?|slide|scene|series|sl?|img)[ _.#-]*\d+)", re.I
@@ -19,7 +20,7 @@ _AFTER_THE_STEM = re.compile(
     r"([\W_]*[lr]\)?|[\W_]+(left|right|ovary|sec|slide).*)?$",
     re.IGNORECASE,
 )
-_IMAGE = re.compile(
+_SUFFIX = re.compile(
     r"(\.ome)?\.(ndpi|svs|czi|tiff?|png|jpe?g|lif|nd2|vsi|mrxs|scn|ims|lsm|bif)\b", re.I
 )
 
@@ -39,4 +40,4 @@ def stem_of(text: str) -> str:
 
 def without_suffix(text: str) -> str:
     """The name of an image without that of its format."""
-    return _IMAGE.sub("", text)
+    return _SUFFIX.sub("", text)

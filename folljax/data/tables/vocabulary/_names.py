@@ -124,6 +124,8 @@ def _age(main: set[str], tokens: list[str]) -> Meaning | None:
 
 def _sampling(main: set[str], name: str) -> Meaning | None:
     """The meaning of a column that says which part of an animal was counted, or by whom."""
+    if "code" in main and main <= SECTION | ID | {"blind", "blinded", "blinding"}:
+        return Meaning("animal", doubt=2)  # under which an ovary is counted blind
     if main & SECTION and main <= SECTION | ID | {"index", "serial"}:
         return Meaning("section")
     if main & _SIDE and main <= _SIDE | _SIDE_FILLER and len(main & _SIDE_FILLER) != 1:

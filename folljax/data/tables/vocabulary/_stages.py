@@ -90,13 +90,21 @@ def size_class(text: str) -> str:
     return f"{sign}{high} {unit}"
 
 
-def resembles_a_stage(text: str) -> bool:
-    """Whether a text may be a stage's name cut short, as in "PrF" or "Sec.", or misspelt."""
+def stages_like(text: str) -> list[str]:
+    """The stages whose name a text may be, cut short as in "PrF" or "Sec.", or misspelt."""
     name = "".join(word for word in words(text) if word not in COUNT)
     letters = ".*".join(map(re.escape, name))
     stages = (*STAGES, "growing")
-    short = bool(name) and any(re.match(letters, f"{stage} follicles") for stage in stages)
-    return short or bool(difflib.get_close_matches(name, stages, n=1, cutoff=0.75))
+    short = [stage for stage in stages if name and re.match(letters, f"{stage} follicles")]
+    return short or difflib.get_close_matches(name, stages, n=1, cutoff=0.75)
+
+
+def is_abbreviation(text: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z]{2,3}\.?|[A-Za-z]{3}F|[Pp]rim\.?", text))
+
+
+def resembles_a_stage(text: str) -> bool:
+    return bool(stages_like(text))
 
 
 def other_label(text: str) -> str:

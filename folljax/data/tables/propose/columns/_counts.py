@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 from collections.abc import Callable, Hashable
 
+from ....._notices import Notice
 from ....._options import option
 from ..._grid import at
 from ...layout._record import IGNORE
@@ -12,6 +13,7 @@ from ...vocabulary._cells import UNCOMPUTED, number
 from ...vocabulary._labels import CORRECTED, Labels
 from ...vocabulary._stages import atretic, is_other
 from ...vocabulary._words import is_scaled
+from .._asking import stating
 from .._draft import Draft, Fields, Proposal, assign
 from ._headings import no_counts
 
@@ -59,6 +61,24 @@ def counts_without_twins(draft: Draft) -> Proposal | None:
             "rename it"
         )
     return Proposal(roles | {j: _count(draft, j, per_ovary=j in per_ovary) for j in kept})
+
+
+def replicates_of_an_id(draft: Draft) -> Proposal | None:
+    """Columns that were given one stage are different animals, although each row has one ID."""
+    block = draft.block
+    again = [j for j, place in block.replicates.items() if place]
+    if not again or not block.having("animal") or block.columns[again[0]].group:
+        return None
+    own = block.columns[again[0]]
+    same = [j for j, other in block.counts.items() if other.stage == own.stage]
+    labels = {j: block.columns[j] for j in same}
+    roles = {
+        j: f"stage:{own.stage} section:{j}" + (f" side:{x.side}" if x.side else "")
+        for j, x in labels.items()
+    }
+    way = stating(draft, roles)
+    warning = Notice("replicates of an ID", names=draft.table.listed(same), way=way)
+    return Proposal(warnings=[warning]) if draft.choices.names_counts and own.stage else None
 
 
 def _count(draft: Draft, j: int, *, per_ovary: bool) -> Fields:
@@ -188,7 +208,9 @@ def _check_replicates(draft: Draft, same: list[int], labels: dict[int, Labels]) 
         # One stray column after the last stage is more likely a total than a replicate.
         spans = {_cell(own) for j, own in labels.items() if j in table.continued}
         stray = len(spans) == 1 and not grouped and (len(unnamed) == 1 or not _side_by_side(same))
-        if has_ids or stray:
+        # A lone "Follicle counts" above all the numbers may be a title.
+        titled = len(same) == len(draft.used) and not stage and not grouped
+        if has_ids or stray or titled:
             raise unnamed_error(draft, unnamed)
     one_name = len({table.names[j] for j in same}) == 1
     if has_ids or not one_name or not (grouped or _side_by_side(same)):

@@ -9,7 +9,7 @@ from ....._notices import Notice
 from ...layout._record import IGNORE, OF_FOLLICLES
 from ...vocabulary._cells import is_count, number
 from ...vocabulary._design import design_role
-from ...vocabulary._ids import stem_of
+from ...vocabulary._ids import IMAGE, stem_of
 from ...vocabulary._labels import labels_of
 from ...vocabulary._names import label_role
 from ...vocabulary._quantities import (
@@ -25,7 +25,6 @@ from ._labels import names_stages
 from ._wide import staged_columns
 
 _POINTS = "num points"
-_IMAGE = re.compile(r"(image|file|slide|scan)( ?name| id)?")
 _NUMBERING = re.compile(r"(follicle|oocyte|object)( n[or]| num(ber)?| id)?")
 _OF_THE_PROGRAM = re.compile(r"parent|roi|name|label|object( id| type)?")
 # No study has this many animals in each column, with counts that are not whole.
@@ -44,9 +43,9 @@ def follicle_rows(draft: Draft) -> Proposal | None:
     classes = block.having("stage", "follicle") or _classes(draft)
     named = [j for j in draft.named_as("animal") if not _is_numbering(draft, j)]
     ids = block.having("animal") or draft.surest(named)[:1]
-    images = [j for j in draft.free if _IMAGE.fullmatch(key(table.names[j]))][:1]
+    images = [j for j in draft.free if IMAGE.fullmatch(key(table.names[j]))][:1]
     sizes = block.having("size", "area") or _sizes(draft, in_rows=bool(classes or ids or images))
-    if not given and not _is_evident(draft, classes, sizes, ids + images):
+    if not given and not _is_evident(draft, classes, sizes, ids or images):
         return None
     roles = assign(classes, "follicle")
     roles |= {
@@ -124,7 +123,7 @@ def _is_of_one_follicle(draft: Draft, j: int, ids: list[int]) -> bool:
     if _is_numbering(draft, j) or describes_an_object(name) or _OF_THE_PROGRAM.fullmatch(key(name)):
         return True
     if label_role(name) or design_role(name) or not table.has_numbers(j):
-        return names_stages(draft, j) or (bool(ids) and bool(_IMAGE.fullmatch(key(name))))
+        return names_stages(draft, j) or (bool(ids) and bool(IMAGE.fullmatch(key(name))))
     animals = table.filled_labels(ids[0] if ids else None)
     return len(set(zip(animals, table.filled_labels(j), strict=True))) > len(set(animals))
 

@@ -10,11 +10,12 @@ from ....._options import option
 from ..._table import listing
 from ...vocabulary._cells import is_count, is_missing, text_of
 from ...vocabulary._design import design_role, is_time_since
-from ...vocabulary._stages import resembles_a_stage
+from ...vocabulary._stages import is_abbreviation, resembles_a_stage, stage_label
 from ...vocabulary._words import GROUPS, key, names_a_group
 from .._draft import Draft, Proposal
 from ._classes import MOST_GROUPS, divides, is_text, may_be_groups, names_in, telling, text_columns
 
+_MOST_DOSES = 6
 _FILE = re.compile(r"\b(file|filename|image)\b")
 
 
@@ -37,8 +38,6 @@ def _as_groups(
     notes: Sequence[Notice] = (),
     warnings: Sequence[Notice] = (),
 ) -> Proposal:
-    for j in found:
-        _check_not_stages(draft, j)
     roles = {
         j: {"role": "group", "order": k} for k, j in enumerate(found, len(draft.block.groupings))
     }
@@ -50,11 +49,19 @@ def named_groups(draft: Draft) -> Proposal | None:
     if not may_find_groups(draft):
         return None
     table, kinds = draft.table, list(dict.fromkeys(GROUPS.values()))
-    found = [j for j in draft.named_as("group") if table.values(j)]
+    found = [j for j in draft.named_as("group") if table.values(j) and not _is_continuous(draft, j)]
     found.sort(key=lambda j: (kinds.index(draft.free[j].label), table.names[j]))
     chosen = telling(draft, found) or found[:1]
     notes = [Notice("several groupings", names=table.listed(chosen))] if len(chosen) > 1 else []
     return _as_groups(draft, chosen, notes)
+
+
+def _is_continuous(draft: Draft, j: int) -> bool:
+    """Whether each individual has a dose of her own, which then makes no groups."""
+    doses, table = draft.table.distinct(j), draft.table
+    animals = sum(len(table.distinct(k)) for k in draft.block.having("animal"))
+    numeric = draft.free[j].label == "dose" and all(map(is_count, doses))
+    return numeric and len(doses) > _MOST_DOSES and 0 < animals < 4 * len(doses)
 
 
 def further_groups(draft: Draft) -> Proposal | None:
@@ -151,23 +158,27 @@ def _may_mark_groups(draft: Draft, j: int) -> Notice:
     return Notice("may mark groups", column=names[-1], way={"group": names})
 
 
-def _check_not_stages(draft: Draft, j: int) -> None:
-    """Refuse to make groups of rows such as "PrF, PF, SF" where nothing else names a stage."""
-    block = draft.block
-    staged = draft.title.stage or any(own.stage for own in block.counts.values())
-    if (
-        staged
-        or not block.having("count")
-        or block.having("stage")
-        or draft.free[j].role == "group"
-    ):
+def stages_as_groups(draft: Draft) -> None:
+    """Where nothing names a stage, labels such as "PrF, PF, SF" are not taken for groups."""
+    table, block = draft.table, draft.block
+    if block.having("stage") or block.of_follicles or any(x.stage for x in block.counts.values()):
         return
-    names = names_in(draft, j)
-    alike = [name for name in names if len(name) > 1 and resembles_a_stage(name)]
-    if len(alike) > 1 and 2 * len(alike) > len(names):
-        example = option("stages", [f"{name}=STAGE" for name in alike])
-        raise draft.table.header_error(
-            f"{listing(names)} in {draft.table.column_names[j]} may be stages; say which each is, "
-            f"as in {example}; if they are groups, say what was counted, as in "
-            f"{option('stage', 'primordial')}"
-        )
+    for j in (j for j in block.groupings if block.columns[j].rule != "stated"):
+        names = names_in(draft, j)
+        alike = [x for x in names if (len(x) > 1 and resembles_a_stage(x)) or stage_label(x)]
+        most = len(alike) > max(len(names) / 2, 1) and draft.meaning(j).role != "group"
+        if most or (draft.across and any(map(stage_label, alike))):
+            raise _may_be_stages(draft, names, alike, table.column_names[j])
+    groups = [own.group for j, own in block.counts.items() if j not in draft.stated]
+    for level in (*zip(*groups, strict=False), draft.shared, table.titles[-1:]):
+        names = list(dict.fromkeys(level))
+        if names and all(is_abbreviation(x) and resembles_a_stage(x) for x in names):
+            raise _may_be_stages(draft, names, names, "the headings")
+
+
+def _may_be_stages(draft: Draft, names: list[str], alike: list[str], where: str) -> ValueError:
+    example = option("stages", [f"{name}=STAGE" for name in alike])
+    return draft.table.header_error(
+        f"{listing(names)} in {where} may be stages; say which each is, as in {example}; if they "
+        f"are groups, say what was counted, as in {option('stage', 'primordial')}"
+    )

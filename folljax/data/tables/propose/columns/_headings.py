@@ -52,7 +52,8 @@ def no_counts(draft: Draft) -> ValueError:
         f"is, as in {option('columns', 'A=animal,B=group,C=primordial')}, or name that of the "
         f"counts with {option('count')}, or say which stage each counts, as in "
         f"{option('stages', ['PF=primordial', 'PrF=primary'])}; if the columns are groups, say "
-        f"what they all count, as in {option('stage', 'primordial')}",
+        f"what they all count, as in {option('stage', 'primordial')}; {option('cells')} picks "
+        "one table of several",
         NoCountsError,
     )
 

@@ -63,8 +63,7 @@ def parts_in_ids(draft: Draft) -> Proposal | None:
 
 
 def _ids(draft: Draft, j: int) -> list[str]:
-    names = names_in(draft, j)
-    return list(map(without_suffix, names)) if draft.block.of_follicles else names
+    return list(map(without_suffix, names_in(draft, j)))
 
 
 def _stems(ids: set[str], part: str) -> dict[str, str]:

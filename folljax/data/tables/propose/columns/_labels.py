@@ -10,6 +10,7 @@ from ..._grid import at, filled
 from ..._table import NoCountsError
 from ...vocabulary._cells import is_count, is_missing, is_number, text_of
 from ...vocabulary._design import design_role
+from ...vocabulary._ids import IMAGE, split_ending, without_suffix
 from ...vocabulary._labels import labels_of
 from ...vocabulary._stages import stage_label
 from ...vocabulary._words import is_not_a_follicle, key, names_a_group, words
@@ -89,6 +90,19 @@ def _may_hold_ids(draft: Draft, j: int) -> bool:
     return bool(texts) and not (
         is_case and len(texts) <= 2 < len(draft.table.rows) / 2 and texts <= _YES_OR_NO
     )
+
+
+def names_of_images(draft: Draft) -> Proposal | None:
+    """With no IDs, a column "Image" or "Slice" has names such as "WT1_s010.tif"."""
+    if draft.is_stated("animal") or draft.block.having("animal"):
+        return None
+    for j in draft.free:
+        if draft.free[j].role == "section" or IMAGE.fullmatch(key(draft.table.names[j])):
+            names = [without_suffix(text_of(cell)) for cell in draft.table.distinct(j)]
+            parts = [split_ending(name, "section") for name in names]
+            if all(ending for _, ending in parts) and len(dict(parts)) < len(parts):
+                return Proposal(assign([j], "animal", holds=("section",)))
+    return None
 
 
 def sections(draft: Draft) -> Proposal | None:

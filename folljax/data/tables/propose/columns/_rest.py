@@ -10,8 +10,8 @@ from ....._options import option
 from ..._table import listing
 from ...apply._left_out import NOT_A_STAGE
 from ...layout._record import IGNORE
-from ...vocabulary._cells import is_count
-from ...vocabulary._stages import is_other, resembles_a_stage
+from ...vocabulary._cells import is_count, text_of
+from ...vocabulary._stages import is_abbreviation, is_other, resembles_a_stage, stages_like
 from ...vocabulary._words import is_not_a_follicle, key, names_a_group
 from .._asking import ask, stating
 from .._draft import Draft, Fields, Proposal, assign
@@ -109,6 +109,28 @@ def _is_of_a_group(draft: Draft, j: int) -> bool:
     return bool(in_use) or (
         draft.table.own_heading(j).split() == [own.group] and names_a_group(own.group)
     )
+
+
+def abbreviated_stages(draft: Draft) -> None:
+    """Beside stages that are read, whole numbers stand under a few letters such as "SF"."""
+    table, block = draft.table, draft.block
+    read = {own.stage for own in block.counts.values()} - {""}
+    if (
+        not read
+        or block.having("stage")
+        or block.of_follicles
+        or draft.choices.stages
+        or draft.choices.count
+    ):
+        return
+    for j in filter(draft.may_count, draft.named_as("")):
+        name, cells = table.names[j], table.distinct(j)
+        whole = len(cells) > 2 and all(text_of(cell).isdecimal() for cell in cells)
+        stages = [stage for stage in stages_like(name) if stage not in read]
+        if whole and stages and is_abbreviation(name):
+            readings = {f"it counts {x} follicles": stating(draft, {j: x}) for x in stages}
+            readings["it counts none"] = stating(draft, {j: IGNORE})
+            raise ask(draft, f"{table.column_names[j]} may be short for a stage", readings)
 
 
 def possible_stages(draft: Draft) -> Proposal | None:

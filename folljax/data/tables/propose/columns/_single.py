@@ -49,7 +49,8 @@ def _counts(draft: Draft) -> list[int]:
         filled, means = singles, [j for j in means if j not in of_rows]
     bare_n = [j for j in draft.named_as("n") if words(table.names[j]) == ["n"]]
     # Beside numbers that are not understood, such as medians, "n" may count animals.
-    if any(map(table.has_numbers, draft.named_as("") + draft.named_as("other"))):
+    unknown = draft.named_as("") + draft.named_as("other")
+    if any(table.has_numbers(j) and not table.numbers_the_rows(j) for j in unknown):
         bare_n = []
     return means or filled or bare_n
 

@@ -20,7 +20,9 @@ from ..tables._found import Found
 
 _MOST_CHECKED = 5
 _LONGEST_RUN = 100
-_TEST = re.compile(r"p|p ?val(ue)?s?|t ?test|anova|fold( change)?|ratio")
+_TEST = re.compile(
+    r"(t ?test |anova )?p( ?val(ue)?s?)?( t ?test| anova)?|t ?test|anova|fold( change)?|ratio"
+)
 
 
 def rows_that_sum_up(draft: Draft) -> Proposal:
@@ -49,7 +51,11 @@ def _by_label(table: Found, block: Block, j: int, *, is_label: bool) -> tuple[se
     phrase = is_label and meaning(table.names[j]).role != "group"
     kinds = {cell: summing_kind(cell, in_a_phrase=phrase) for cell in set(cells)}
     role = block.columns[j].role
-    if role == "section" and not all(map(_scales_up, table.values(j))):
+    # "x5" is no factor among codes such as "K21".
+    coded = sum(bool(re.fullmatch(r"[A-WYZa-wyz]\d\d+", text_of(c))) for c in kinds) > 1 and any(
+        re.fullmatch(r"X\d\d+", text_of(c)) for c in kinds
+    )
+    if role == "section" and not coded and not all(map(_scales_up, table.values(j))):
         kinds |= {cell: "centre" for cell in kinds if _scales_up(cell)}
     present = set(kinds.values()) - {""}
     if "centre" not in present or (not is_label and len(present) == 1):
@@ -71,7 +77,7 @@ def _by_label(table: Found, block: Block, j: int, *, is_label: bool) -> tuple[se
 def _is_test(cells: list[Cell], block: Block) -> bool:
     """Whether a row holds p-values or ratios."""
     first = next((cell for cell in cells if cell != ""), 0.0)
-    if not isinstance(first, str) or len(first) > 12 or not _TEST.fullmatch(key(first)):
+    if not isinstance(first, str) or len(first) > 24 or not _TEST.fullmatch(key(first)):
         return False
     labelled = len(block.labels) > 1 and all(at(cells, j) != "" for j in block.labels)
     return not labelled and not first[0].isdigit()

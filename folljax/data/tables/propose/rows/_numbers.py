@@ -89,6 +89,8 @@ def _settle(
     if mark == "," and separator == ",":
         return Proposal(block={"decimal": "."})
     small = may_be_small_means(pooled, points_are_usual=separator != ";")
+    beside = [c for k in block.having("other", "measurement", "per") for c in table.values(k)[:50]]
+    thousands = thousands or decimal_marks(beside).keys() - {"?"} == {_OTHER_MARK[mark]}
     if thousands and separator != "," and not small and not _pool_is_unmarked(table, block):
         notes = [Notice("thousands mark", mark=mark, cell=cell)]
         return Proposal(block={"decimal": _OTHER_MARK[mark]}, notes=notes)

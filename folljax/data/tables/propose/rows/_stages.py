@@ -14,8 +14,17 @@ from ...layout._record import IGNORE
 from ...vocabulary._cells import is_missing
 from ...vocabulary._labels import labels_of
 from ...vocabulary._names import meaning
-from ...vocabulary._stages import is_other, other_label, resembles_a_stage, size_class, stage_label
+from ...vocabulary._stages import (
+    is_abbreviation,
+    is_other,
+    other_label,
+    resembles_a_stage,
+    size_class,
+    stage_label,
+    stages_like,
+)
 from ...vocabulary._words import is_scaled, key
+from .._asking import ask
 from .._draft import Draft, Proposal
 from ..columns._rest import unread_stages
 from ..tables._found import Found
@@ -49,9 +58,20 @@ def stages_of_rows(draft: Draft) -> Proposal | None:
         notes.append(Notice("kept beside", what=f"the rows of {listing(others)}"))
     if not choices.stages:
         left_out = [text for text in distinct if not labels[text] and resembles_a_stage(text)]
+        _question_abbreviations(draft, j, left_out, labels)
         warnings = unread_stages(left_out, list(labels.values()))
     values = {text: label or IGNORE for text, label in labels.items()}
     return Proposal({j: {"values": values}}, notes=notes, warnings=warnings)
+
+
+def _question_abbreviations(draft: Draft, j: int, texts: list[str], labels: dict[str, str]) -> None:
+    known = [text for text, label in labels.items() if label and not is_other(label)]
+    for text in filter(is_abbreviation, texts):
+        stages = [stage for stage in stages_like(text) if stage not in labels.values()]
+        readings = {f"it is {x}": {"stages": [*known, f"{text}={x}"]} for x in stages}
+        if readings and known:
+            problem = f"{text!r} in {draft.table.column_names[j]} may be short for a stage"
+            raise ask(draft, problem, readings | {"it is none": {"stages": known}})
 
 
 def _chosen(texts: list[str], choices: Choices) -> dict[str, str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import itertools
 import math
+import re
 import statistics
 from collections.abc import Collection, Hashable, Iterable, Sequence
 
@@ -12,6 +13,8 @@ from ....._notices import Notice
 from ....._options import option
 from ..._grid import at
 from ...apply._part import Entry
+from ...vocabulary._cells import Cell, is_count, text_of
+from .._asking import ask
 from .._draft import Draft, Proposal
 from ..tables._found import Found
 
@@ -38,6 +41,47 @@ def rows_without_labels(draft: Draft) -> Proposal | None:
     if finest := block.having("section") or block.having("side") or ids:
         bare = lacking(finest)
     return Proposal(draft={"unlabelled": frozenset(itertools.compress(table.numbers, bare))})
+
+
+def stray_rows(draft: Draft) -> None:
+    """A row with numbers stands apart at the end, and its labels are unlike those above it."""
+    table, block = draft.body, draft.block
+    apart = {number for number, _ in draft.table.last_rows_apart}
+    above = [cells for number, cells in table.rows if number not in apart]
+
+    def shape(cells: list[Cell], j: int) -> str:
+        return re.sub(r"\d+", "0", text_of(at(cells, j)))
+
+    for number, cells in (row for row in table.rows if row[0] in apart):
+        others = [
+            j for j in draft.used if j not in block.counts and block.columns[j].role != "group"
+        ]
+        odd = [
+            j
+            for j in others
+            if (len(own := {shape(x, j) for x in above}) < len(above) / 2)
+            and shape(cells, j) not in own
+        ]
+        odd += [j for j in block.groupings if at(cells, j) not in {"", *(at(x, j) for x in above)}]
+        if (
+            odd
+            and not draft.choices.cells
+            and any(is_count(at(cells, j)) for j in block.counts if at(cells, j) != "")
+        ):
+            first = (table.rows_above or table.rows)[0][0]
+            readings = {
+                f"it {verb} counts": {
+                    "cells": table.grid.cells(
+                        range(first, last + 1), block.cells.columns, bare=True
+                    )
+                }
+                for verb, last in {"holds no": min(apart) - 1, "holds": max(apart)}.items()
+            }
+            raise ask(
+                draft,
+                f"{table.grid.row_names([number])} stands apart, and is unlike the others",
+                readings,
+            )
 
 
 def totals_without_labels(draft: Draft) -> Proposal | None:

@@ -19,13 +19,11 @@ _TELLING = ("age", "group", "dose", "cluster", "block", "per", "treated_at", "me
 def list_of_animals(table: Found, counted: Sequence[Draft]) -> Draft | None:
     """A table that has most of the IDs of the counts, and tells something new of them."""
     choices = counted[0].choices
-    if "animal" not in map(label_role, table.names) and not (
-        choices.animal and table.find(choices.animal)
-    ):
-        return None
-    ids = {entry.animal.casefold() for draft in counted for entry in draft.part.counted}
-    cells = {text_of(cell).casefold() for _, row in table.rows for cell in row}
-    if "" in ids or 2 * len(ids & cells) < len(ids):
+    named = [j for j, name in enumerate(table.names) if label_role(name) == "animal"]
+    named += table.find(choices.animal) if choices.animal else []
+    ids = {entry.animal.casefold() for draft in counted if named for entry in draft.part.counted}
+    shared = {j: len(ids & {text_of(cell).casefold() for cell in table.values(j)}) for j in named}
+    if not named or "" in ids or 2 * max(shared.values()) < len(ids):
         return None
     # Letters, and the options on counts, speak of the other tables.
     by_heading = {
@@ -33,13 +31,11 @@ def list_of_animals(table: Found, counted: Sequence[Draft]) -> Draft | None:
         for name, own in choices.columns.items()
         if not re.fullmatch(r"(column )?([A-Z]{1,2}|\d+)", name)
     }
-    animal = choices.animal if choices.animal and table.find(choices.animal) else None
     cleared = dict.fromkeys(("count", "stage", "n", "sd", "sem", "factor"))
-    own = dataclasses.replace(choices, columns=by_heading, animal=animal, **cleared)
-    draft = first_draft(table, own).after(*ANIMALS)
+    own = dataclasses.replace(choices, columns=by_heading, animal="", **cleared)
+    key = Proposal(assign([max(shared, key=shared.__getitem__)], "animal"))
+    draft = first_draft(table, own).accepting(key, "shared IDs").after(*ANIMALS)
     listed = [text_of(cell).casefold() for cell in draft.body.column(draft.block.one("animal"))]
-    if 2 * len(ids & set(listed)) < len(ids):
-        return None
     draft = draft.accepting(_only_what_is_new(draft, counted), "known_already")
     unique = len(set(listed) - {""}) == len(listed) - listed.count("")
     needed = draft.block.having("age", "group", "dose")

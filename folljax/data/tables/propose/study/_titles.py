@@ -65,11 +65,9 @@ def _without_shared_words(labels: list[Labels]) -> list[Labels]:
     parts = [re.split(r"[ _]+", own.group) for own in labels]
     shared = set.intersection(*map(set, parts))
     names = ["_".join(word for word in own if word not in shared) for own in parts]
-    return (
-        [own._replace(group=name) for own, name in zip(labels, names, strict=True)]
-        if all(names)
-        else labels
-    )
+    if not all(len(name) > 1 and not is_number(name) for name in names):
+        return labels
+    return [own._replace(group=name) for own, name in zip(labels, names, strict=True)]
 
 
 def _with_names(

@@ -27,6 +27,8 @@ def find_tables(grid: Grid, choices: Choices) -> tuple[list[Found], list[Aside]]
     """The tables from top to bottom and left to right. Numbers outside them all are refused."""
     outlines = _stated_outlines(grid, choices) or _found_outlines(grid, choices)
     asides = _around(grid, choices.cells) if choices.cells else []
+    if outlines and choices.header_rows == 0 and _is_numbered(outlines[0].body[0]):
+        asides.append(aside_of(grid, [outlines[0].body.pop(0)], outlines[0].left, "outside"))
     tables: list[Found] = []
     loose: list[str] = []
     by_row: dict[int, str] = {}
@@ -53,13 +55,17 @@ def find_tables(grid: Grid, choices: Choices) -> tuple[list[Found], list[Aside]]
     return _with_progesterone_marked(tables), asides
 
 
+def _is_numbered(row: Row) -> bool:
+    """Whether a row holds the numbers that pandas gives to columns without headings."""
+    number, cells = row
+    return number == 0 and cells == list(range(len(cells)))
+
+
 def _stated_outlines(grid: Grid, choices: Choices) -> list[Outline]:
     if choices.header_rows is None:
         return []
     cells = choices.cells or Range(None, 0, None, MAX_COLUMNS - 1)
     rows, headings = _rows(grid, choices), choices.header_rows
-    if not headings and rows and rows[0] == (0, list(map(float, cells.columns))[: len(rows[0][1])]):
-        del rows[0]  # pandas numbers the columns of a table that has no headings
     if rows and len(rows) <= headings:
         raise ValueError(
             f"{grid.source}: {option('header_rows', headings)} leaves no rows of counts in "

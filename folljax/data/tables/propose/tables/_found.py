@@ -27,11 +27,18 @@ class Found(Table):
     file_title: str = ""
 
     @functools.cached_property
+    def last_rows_apart(self) -> list[Row]:
+        """One or two rows at the end, after the only empty row of a longer table."""
+        gaps = [i for i in range(1, len(self.rows)) if self.numbers[i] > self.numbers[i - 1] + 1]
+        is_short = len(gaps) == 1 and len(self.rows) - gaps[0] <= min(2, gaps[0] / 3)
+        return self.rows[gaps[0] :] if is_short else []
+
+    @functools.cached_property
     def data_rows(self) -> list[Row]:
-        """The rows without footnotes and rows such as "Mean" or "SD"."""
+        """The rows without footnotes, `last_rows_apart` and rows such as "Mean" or "SD"."""
         kinds = {cell: summing_kind(cell) for cell in {c for _, cells in self.rows for c in cells}}
         found, summing = [], False
-        for row in self.rows:
+        for row in self.rows[: len(self.rows) - len(self.last_rows_apart)]:
             own = {kinds[cell] for cell in row[1]}
             summing = bool(own & {"centre", "error"}) or (summing and "short" in own)
             if not summing and len(row[1]) - row[1].count("") > (len(self.names) > 1):

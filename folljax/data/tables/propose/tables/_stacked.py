@@ -251,4 +251,6 @@ def _starts_anew(
     ):
         return True
     labels = [text_of(c) for j, c in filled(names[-1]).items() if j not in numeric]
+    if apart and any(stage_label(text_of(at(names[-1], j))) for j in numeric):
+        return True
     return (apart or titled) and all(meaning(label).role for label in labels[:1])
