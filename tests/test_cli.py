@@ -233,7 +233,8 @@ def test_every_command_that_reads_a_table_has_all_the_readers_options():
     options = set(list(inspect.signature(fj.read_counts).parameters)[1:])
     for name in ("check", "fit", "init", "export"):
         flags = typer.main.get_command(app).commands[name].params
-        panel = {p.name for p in flags if p.rich_help_panel == "Reading the table"}
+        panels = ("Reading the table", "Stating the layout", "Stating the design")
+        panel = {p.name for p in flags if p.rich_help_panel in panels}
         assert panel == options
 
 

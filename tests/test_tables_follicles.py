@@ -35,7 +35,8 @@ def test_objects_are_counted_by_image_and_class():
     [
         # An animal without a follicle of some stage has 0, and an outline is no follicle.
         (
-            "Image,Class,Centroid X|a.tif,Primary,1|a.tif,Antral,2|b.tif,Primary,3|b.tif,Ovary,4|b.tif,,5",
+            "Image,Class,Centroid X|a.tif,Primary,1|a.tif,Antral,2|b.tif,Primary,3"
+            "|b.tif,Ovary,4|b.tif,,5",
             {},
             "//primary: 1 1; //antral: 1 0",
         ),

@@ -79,7 +79,7 @@ def test_readings(read, text, expected):
         ("NGF,Foo,AFC|500,50,5", "//primordial: 500; //primary: 50; //antral: 5"),
         ("NGF,Primery|500,50", "//primordial: 500; //primary: 50"),
         (
-            ",WT,|NGF,500,410|Primry,50,41|AFC,5,4",
+            ",WT,|NGF,500,410|Prmy F,50,41|AFC,5,4",
             "WT//primordial: 500 410; WT//primary: 50 41; WT//antral: 5 4",
         ),
         ("Slide,Genotype,Primary|11,WT,50|12,WT,41|13,KO,30|14,KO,22", WT_KO),

@@ -127,8 +127,9 @@ class Drawn:
         self.rows = [*above, *([""] * left + row for row in rows), *rng.choice(BELOW)]
         letters, top = string.ascii_uppercase, len(above) + 1
         keys = range(top, top + len(roles)) if turned else letters[left : left + len(roles)]
+        right = letters[left + len(rows[0]) - 1]
         self.stated = {
-            "cells": f"{letters[left]}{top}:{letters[left + len(rows[0]) - 1]}{top + len(rows) - 1}",
+            "cells": f"{letters[left]}{top}:{right}{top + len(rows) - 1}",
             "header_rows": len(headings),
             "transpose": turned,
             "columns": ",".join(f"{key}={role}" for key, role in zip(keys, roles, strict=True)),

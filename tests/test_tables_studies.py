@@ -284,7 +284,8 @@ def advised(error):
         (
             "Type,Perimeter,Circ|Primary,50,30|Antral,5,3",
             {
-                "they are groups": "Perimeter//primary: 50; Circ//primary: 30; Perimeter//antral: 5; Circ//antral: 3",
+                "they are groups": "Perimeter//primary: 50; Circ//primary: 30; "
+                "Perimeter//antral: 5; Circ//antral: 3",
                 "each row is one follicle": "//primary: 1; //antral: 1",
             },
         ),
@@ -292,7 +293,8 @@ def advised(error):
             "WT,KO|" + "|".join(["7,9"] * 1000),
             {
                 "each number is the diameter of a follicle": "WT//total: 1000; KO//total: 1000",
-                "each is an animal's count": f"WT//primordial:{' 7' * 1000}; KO//primordial:{' 9' * 1000}",
+                "each is an animal's count": f"WT//primordial:{' 7' * 1000}; "
+                f"KO//primordial:{' 9' * 1000}",
             },
         ),
     ],

@@ -184,8 +184,8 @@ TABLES: dict[str, Any] = {
     "IDs restart": "The IDs start again from 1, as in {place}, and were taken for other animals of "
     "the same group. If they are the same animals or another group, add a column Ovary, Section or "
     "Group.",
-    "replicates of an ID": "{names} count one stage, so each was taken for another animal, although "
-    "a row has one ID. To add them up instead, give {way:options}.",
+    "replicates of an ID": "{names} count one stage, so each was taken for another animal, "
+    "although a row has one ID. To add them up instead, give {way:options}.",
     "blocks alike": "Took {both} for different animals of the same groups.",
     "sections summed": "Summed the sections of each ovary.",
     "sections without counts": "Some sections have no count, as in {place}, so the sums over them "

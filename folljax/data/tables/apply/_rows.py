@@ -89,6 +89,8 @@ def placed(table: AnyTable, block: Block) -> tuple[AnyTable, dict[int, int]]:
 
 def _unwanted(table: Table, column: Column, j: int) -> list[int]:
     """The rows with a label to ignore, and the objects that were given no class."""
+    if IGNORE not in column.values.values() and column.role != "follicle":
+        return []
     ignored = {
         cell
         for cell in set(table.column(j))

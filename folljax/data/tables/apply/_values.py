@@ -67,10 +67,14 @@ def read_column(table: Table, block: Block, j: int, sizes: list[int]) -> list[Re
     """The count in each row of one column. `sizes` are from labels such as "WT (n=4)", or 0."""
     column = block.columns[j]
     kind = spread_kind(block, column)
+    is_single = not (column.mean or block.n) and column.n_in is None and column.spread_in is None
     readings = []
     for i, cell in enumerate(table.column(j)):
         if is_missing(cell):
             readings.append(Reading(math.nan))
+            continue
+        if is_single and isinstance(cell, str) and cell.isdecimal() and len(cell) < 16:
+            readings.append(Reading(float(cell)))
             continue
         cell, in_cell = split_size(cell)
         mean, spread, size = split_summary(cell)

@@ -70,9 +70,11 @@ def _has_counts(draft: Draft) -> bool:
 def _is_numbering(draft: Draft, j: int) -> bool:
     """Whether a column such as "Follicle" runs 1, 2, 3."""
     name = key(draft.table.names[j])
+    if not (_NUMBERING.fullmatch(name) or name == "id"):
+        return False
     values = [number(cell, ".") for cell in draft.table.labels(j)]
     steps = (b in (1, (a or 0) + 1) for a, b in itertools.pairwise(values))
-    return bool(_NUMBERING.fullmatch(name) or name == "id") and len(values) > 3 and all(steps)
+    return len(values) > 3 and all(steps)
 
 
 def _classes(draft: Draft) -> list[int]:

@@ -51,11 +51,7 @@ def _by_label(table: Found, block: Block, j: int, *, is_label: bool) -> tuple[se
     phrase = is_label and meaning(table.names[j]).role != "group"
     kinds = {cell: summing_kind(cell, in_a_phrase=phrase) for cell in set(cells)}
     role = block.columns[j].role
-    # "x5" is no factor among codes such as "K21".
-    coded = sum(bool(re.fullmatch(r"[A-WYZa-wyz]\d\d+", text_of(c))) for c in kinds) > 1 and any(
-        re.fullmatch(r"X\d\d+", text_of(c)) for c in kinds
-    )
-    if role == "section" and not coded and not all(map(_scales_up, table.values(j))):
+    if role == "section" and not all(map(_scales_up, table.values(j))):
         kinds |= {cell: "centre" for cell in kinds if _scales_up(cell)}
     present = set(kinds.values()) - {""}
     if "centre" not in present or (not is_label and len(present) == 1):
@@ -77,10 +73,12 @@ def _by_label(table: Found, block: Block, j: int, *, is_label: bool) -> tuple[se
 def _is_test(cells: list[Cell], block: Block) -> bool:
     """Whether a row holds p-values or ratios."""
     first = next((cell for cell in cells if cell != ""), 0.0)
-    if not isinstance(first, str) or len(first) > 24 or not _TEST.fullmatch(key(first)):
+    if not isinstance(first, str) or first[0].lower() not in "ptafr(*":
+        return False
+    if len(first) > 24 or not _TEST.fullmatch(key(first)):
         return False
     labelled = len(block.labels) > 1 and all(at(cells, j) != "" for j in block.labels)
-    return not labelled and not first[0].isdigit()
+    return not labelled
 
 
 def _ends_in_a_sum(table: Found, block: Block) -> bool:
@@ -149,4 +147,6 @@ def sums_up(cell: Cell, others: list[Cell], *, or_averages: bool = True) -> bool
 def _scales_up(cell: Cell) -> bool:
     """Whether a label among those of sections is like "x5", "Corrected" or "Factor"."""
     text = text_of(cell)
+    if re.fullmatch(r"X\d\d+", text):  # a code, like K21
+        return False
     return labels_of(text).correction == CORRECTED or meaning(text).role == "factor"

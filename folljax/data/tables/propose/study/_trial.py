@@ -17,6 +17,8 @@ from ...apply._join import joined
 from ...apply._observations import Observation, one_per_animal, place
 from ...apply._totals import beside_parts, parts_of
 from ...layout._layout import Layout
+from ...layout._record import IGNORE
+from ...vocabulary._cells import number, split_size
 from ...vocabulary._quantities import describes_an_object
 from ...vocabulary._stages import is_other
 from .._asking import ask, stating
@@ -54,6 +56,11 @@ class Trial:
 
 def ids_restart(trial: Trial, remarks: Remarks) -> bool:
     """IDs run 1, 2, 3 and then start again with other counts, as they do in each cage."""
+    first, *others = trial.drafts
+    if not others and not (
+        first.block.having("animal") and first.table.repeats(first.block.labels)
+    ):
+        return False
     again = restarts(trial.placed)
     if again:
         remarks.warn("IDs restart", place=trial.placed[min(again)].place)
@@ -62,6 +69,8 @@ def ids_restart(trial: Trial, remarks: Remarks) -> bool:
 
 def labelled_means(trial: Trial, remarks: Remarks) -> bool:
     """Each label such as "WT (n=4)" stands over only one count of each stage, with no ID."""
+    if not any(map(_states_sizes, trial.drafts)):
+        return False
     stated = [each for each in trial.placed if each.entry.stated_n > 1 and each.entry.n == 1]
     if not stated or any(each.entry.animal for each in stated):
         return False
@@ -72,11 +81,19 @@ def labelled_means(trial: Trial, remarks: Remarks) -> bool:
     return True
 
 
+def _states_sizes(draft: Draft) -> bool:
+    in_rows = (split_size(cell)[1] for j in draft.block.labels for cell in draft.table.values(j))
+    return any(own.n for own in draft.block.counts.values()) or any(in_rows)
+
+
 def totals(trial: Trial) -> tuple[str, ...]:
     """The stages that are sums of others. Of those that the user chose, only true sums are."""
-    labels = [
-        x for x in dict.fromkeys(each.entry.stage for each in trial.placed) if not is_other(x)
-    ]
+    columns = [own for draft in trial.drafts for own in draft.block.columns]
+    named = [own.stage for own in columns if own.role == "count"]
+    named += [x for own in columns if own.role == "stage" for x in own.values.values()]
+    if any(draft.table.grid.merges for draft in trial.drafts):  # a merged count is a sum too
+        named = [each.entry.stage for each in trial.placed]
+    labels = [x for x in dict.fromkeys(named) if x not in ("", IGNORE) and not is_other(x)]
     wholes = sorted(
         (x for x in labels if parts_of(x, labels)), key=lambda x: len(parts_of(x, labels))
     )
@@ -97,7 +114,8 @@ def are_shares(trial: Trial, remarks: Remarks, totals: Sequence[str]) -> bool:
     """The stages of each of several animals add up to 100, or to 1."""
     stated = any("quantity" in own for _, own in trial.drafts[0].choices.columns.values())
     plain = all(x.block.quantity == "count" and not x.block.of_follicles for x in trial.drafts)
-    if stated or not plain or any(each.entry.value > 101 for each in trial.placed):
+    cells = (c for x in trial.drafts for j in x.block.counts for c in x.placed.values(j)[:20])
+    if stated or not plain or any((number(cell, ".") or 0) > 101 for cell in cells):
         return False
     animals = collections.defaultdict(list)
     for each in (x for x in trial.observations if (x.animal or x.n > 1) and x.stage not in totals):
