@@ -145,6 +145,11 @@ def test_tissue_is_summed_over_sections_and_averaged_over_ovaries(read):
         ("Mouse,Line,Primary|a,x,5|b,x,4|c,y,3", {"cluster": "Line"}, ("cluster", ["x", "x", "y"])),
         ("Mouse,Dam,Primary|a,x,5|b,x,4|c,y,3", {"cluster": ""}, ("other", ["x", "x", "y"])),
         ("Mouse,Area,Primary|a,2,5|b,3,4", {"per": "Area"}, ("per", [2, 3])),
+        (
+            "Mouse,Sections,Primary|a,NA,5|b,3,4",
+            {},
+            ("per", [pytest.approx(np.nan, nan_ok=True), 3]),
+        ),
         ("Mouse,Sections,Primary x5|a,2,5|b,3,4", {}, ("other", [2, 3])),
         ("Mouse,Litter size,Primary|a,2,5|b,3,4", {}, ("other", [2, 3])),
     ],
@@ -152,6 +157,16 @@ def test_tissue_is_summed_over_sections_and_averaged_over_ovaries(read):
 def test_the_role_of_a_column(read, text, options, expected):
     role, values = read(text, **options).covariates[text.split(",")[1]]
     assert (role, values.tolist()) == expected
+
+
+def test_a_banner_does_not_hide_the_litters(read):
+    counts = read("Animals,,Follicles,|Pup,Dam,Primary,Antral|a,u,5,1|b,u,4,2|c,v,3,3")
+    assert roles(counts) == {"Pup": "animal", "Dam": "cluster"}
+
+
+def test_a_section_without_its_area_leaves_the_tissue_unknown(read):
+    counts = read("Mouse,Section,Section area,Primary|a,1,2,4|a,2,NA,6|b,1,3,9")
+    assert counts.covariates["Section area"].known.tolist() == [False, True]
 
 
 def test_names_are_not_kept(read):

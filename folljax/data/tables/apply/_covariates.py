@@ -101,6 +101,8 @@ def _value(found: Observation, name: str, role: str, unit: str) -> Value:
             )
     amounts = {key: own for key, own in values.items() if isinstance(own, float)}
     if role == "per" and amounts:
+        if len(amounts) < len({(x.entry.side, x.part, x.entry.row) for x in found.cells}):
+            return ""
         sums: dict[str, float] = collections.defaultdict(float)
         for (side, _, _), amount in amounts.items():
             sums[side] += amount

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from ...._options import option
 from ..._covariates import AMOUNT_ROLES, ROLES
 from .._choices import Choices
 from .._remarks import Remarks
@@ -13,7 +12,6 @@ from ..layout._record import COVARIATES, Block
 from ..vocabulary._cells import is_missing, number, text_of
 from ._ages import age_in, in_unit
 from ._part import Age, Entry, Extra, Value
-from ._rows import counted_rows
 from ._values import amounts_in
 
 
@@ -39,10 +37,7 @@ def _values(table: Table, block: Block, j: int, role: str, choices: Choices) -> 
     if role == "treated_at" and not block.verbatim:
         return [_treated_at(table, block, i, j, choices) for i in range(len(cells))]
     if role in AMOUNT_ROLES:
-        amounts = amounts_in(table, block, j, "amount")
-        if role == "per" and not block.verbatim:
-            _check_tissue(table, block, j, amounts)
-        return list(amounts)
+        return list(amounts_in(table, block, j, "amount"))
     point = block.columns[j].decimal or block.decimal
     numbers = {cell: number(cell, point) for cell in table.values(j)} if role == "other" else {}
     if numbers and None not in numbers.values():
@@ -59,17 +54,6 @@ def _treated_at(table: Table, block: Block, i: int, j: int, choices: Choices) ->
         return age_in(cell, block.decimal, unit, choices.birth)
     except ValueError:
         raise table.error(i, j, "is not an age at treatment; type one like 42, or NA") from None
-
-
-def _check_tissue(table: Table, block: Block, j: int, amounts: list[float]) -> None:
-    for i, counted in enumerate(counted_rows(table, block)):
-        if counted and not amounts[i] > 0:
-            raise table.error(
-                i,
-                j,
-                "is not an amount of tissue; type a number above 0 in every row, or give "
-                f"{option('per', '')} to compare the counts as they are",
-            )
 
 
 def is_since_treatment(table: Table, block: Block, extras: dict[str, Extra]) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ....._notices import Notice
-from ...vocabulary._cells import decimal_marks, is_age, is_missing, number
+from ...vocabulary._cells import decimal_marks, is_age, number
 from ...vocabulary._design import design_role, doses_of, is_tissue
 from ...vocabulary._labels import CORRECTED
 from ...vocabulary._names import meaning
@@ -58,11 +58,11 @@ def tissue(draft: Draft) -> Proposal | None:
     found.sort(key=lambda j: "sections" in key(table.names[j]))
     if found and _shares_rows(draft):
         return Proposal(warnings=[Notice("tissue not used", names=table.listed(found))])
-    for j in (j for j in found if _are_amounts(draft, j)):
+    for j in found[:1]:
         return Proposal(
             assign([j], "per"), notes=[Notice("per tissue", column=table.column_names[j])]
         )
-    found += [j for j in numeric if is_tissue(table.names[j]) and len(table.distinct(j)) > 1]
+    found = [j for j in numeric if is_tissue(table.names[j]) and len(table.distinct(j)) > 1]
     return Proposal(
         warnings=[Notice("may be tissue", way={"per": table.names[j]}) for j in found[:1]]
     )
@@ -86,18 +86,6 @@ def _is_scaled(draft: Draft) -> bool:
     averaged = _PER_SECTION.search(plain(" ".join(texts)))
     by_factor = draft.block.having("factor", "fraction") or draft.choices.factor
     return bool(corrected or averaged or by_factor)
-
-
-def _are_amounts(draft: Draft, j: int) -> bool:
-    """Whether every row with counts has a number above 0, in this or a row above it."""
-    table = draft.table
-    counts = zip(*map(table.labels, draft.block.counts), strict=True)
-    cells = [
-        c for c, own in zip(table.labels(j), counts, strict=False) if not all(map(is_missing, own))
-    ]
-    if draft.block.having("stage", "side") or draft.block.of_follicles:
-        cells = cells[:1] + [cell for cell in cells if cell != ""]
-    return all((number(cell, ".") or number(cell, ",") or 0) > 0 for cell in cells)
 
 
 def age_at_treatment(draft: Draft) -> Proposal | None:

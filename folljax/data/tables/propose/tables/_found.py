@@ -11,6 +11,7 @@ from ....._options import option
 from ..._grid import Row, at
 from ..._table import Table, listing
 from ...vocabulary._cells import Cell, is_missing, text_of
+from ...vocabulary._design import design_role
 from ...vocabulary._names import label_role, meaning
 from ...vocabulary._summing import summing_kind
 from ...vocabulary._words import key
@@ -104,6 +105,7 @@ def names_of(headings: list[tuple[str, ...]]) -> list[str]:
     names = []
     for heading in headings:
         texts = list(dict.fromkeys(filter(None, heading)))
-        own = texts and label_role(texts[-1]) and meaning(texts[0]).role != "age"
+        labels = texts and (label_role(texts[-1]) or design_role(texts[-1]) in ("cluster", "block"))
+        own = labels and meaning(texts[0]).role != "age"
         names.append(texts[-1] if own else " ".join(texts))
     return names
