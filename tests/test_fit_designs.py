@@ -4,6 +4,8 @@ The pool alone, with lognormal noise, makes a linear regression of the logarithm
 clubSandwich and the t tests are exact truths.
 """
 
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -249,3 +251,15 @@ def test_the_search_widens_an_effect_to_the_t_interval_of_the_litters():
     means = np.reshape([logs[litter == name].mean() for name in np.unique(litter)], (2, 4))
     width = np.ptp(stats.ttest_ind(*means).confidence_interval())
     assert 0.8 < np.ptp(np.log(effect.interval)) / width < 1.6
+
+
+def test_a_table_of_repeated_scans_is_fitted_with_the_cow_as_the_unit():
+    path = Path(__file__).parent / "tables" / "studies" / "repeated.csv"
+    counts = fj.read_counts(path).replace(stage="primordial")
+    cows = counts.covariates["Animal ID"].values
+    means = [
+        [np.log(counts.count[cows == cow]).mean() for cow in np.unique(cows[counts.group == group])]
+        for group in counts.groups
+    ]
+    found = fj.compare(regression(counts), shared="x0").p_value
+    assert found == pytest.approx(stats.ttest_ind(*means).pvalue, rel=0.02)
