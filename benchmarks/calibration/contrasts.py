@@ -272,11 +272,6 @@ def run_design(name: str, studies: int = 400, changes: Iterable[str] = CHANGES) 
     )
 
 
-def run(studies: int = 400, names: Iterable[str] = DESIGNS) -> list[Row]:
-    """A row for each design."""
-    return [run_design(name, studies) for name in names]
-
-
 def table(rows: Sequence[Row]) -> str:
     """The rows in Markdown, as percentages, with the rank tests' in brackets."""
 
@@ -306,7 +301,9 @@ def main() -> None:
     names = [name for name in DESIGNS if any(part in name for part in arguments.designs)]
     if not names:
         parser.error(f"no such design; they are: {'; '.join(DESIGNS)}")
-    print(table(run(arguments.studies, names)))
+    for index, name in enumerate(names):
+        text = table([run_design(name, arguments.studies)])
+        print(text.splitlines()[-1] if index else text, flush=True)
 
 
 if __name__ == "__main__":
