@@ -4,7 +4,7 @@ Left to itself, JAX would batch a loop along the first axis, where a CPU cannot 
 every member wait for the slowest; and differentiate it in one mode only. So the loop is a
 primitive. Each operand has a last axis of independent lanes, and:
 
-- `vmap` adds lanes;
+- `vmap` adds lanes, but directions of a forward derivative at one point share their lane;
 - a derivative is a second, linear call, which runs forward when it is evaluated and runs the
   loop's own pullback when it is transposed;
 - on several devices, each runs its share of the lanes;
@@ -129,7 +129,9 @@ def _unpacked(packed: Array, shapes: Sequence[tuple[int, ...]]) -> list[Array]:
     return [x.reshape(*shape, packed.shape[-1]) for x, shape in zip(parts, shapes, strict=True)]
 
 
-def _batch(operands: Arrays, axes: Sequence[int | None], *, loop: Loop) -> tuple[Arrays, list[int]]:
+def _batch(
+    operands: Arrays, axes: Sequence[int | None], *, loop: Loop
+) -> tuple[Arrays, Sequence[int | None]]:
     size = next(x.shape[axis] for x, axis in zip(operands, axes, strict=True) if axis is not None)
     if size == 0:
         lanes = next(
@@ -137,12 +139,36 @@ def _batch(operands: Arrays, axes: Sequence[int | None], *, loop: Loop) -> tuple
         )
         return [jnp.zeros((0, *shape, lanes)) for shape in loop.shapes], [0] * len(loop.shapes)
 
+    count = loop.linear_from
+    if loop.forward_only and count is not None and all(axis is None for axis in axes[:count]):
+        return _batch_directions(operands, axes, size, loop)
+
     def merge(x: Array, axis: int | None) -> Array:
         x = jnp.repeat(x[..., None, :], size, -2) if axis is None else jnp.moveaxis(x, axis, -2)
         return x.reshape(*x.shape[:-2], -1)
 
     results = _bind(*map(merge, operands, axes), loop=loop)
     return [x.reshape(*x.shape[:-1], size, -1) for x in results], [x.ndim - 1 for x in results]
+
+
+def _batch_directions(
+    operands: Arrays, axes: Sequence[int | None], size: int, loop: Loop
+) -> tuple[Arrays, list[int | None]]:
+    """Many directions at one point, which share its steps. The results come before the slopes."""
+    assert loop.linear_from is not None
+    count, half = loop.linear_from, len(loop.shapes) // 2
+    directions = [
+        jnp.broadcast_to(x, (size, *x.shape)) if axis is None else jnp.moveaxis(x, axis, 0)
+        for x, axis in zip(operands[count:], axes[count:], strict=True)
+    ]
+    placed = [None] * half + [0] * half
+
+    def run(both: Arrays) -> Arrays:
+        along = lambda directions: loop.run([*both[:count], *directions])  # noqa: E731
+        return jax.vmap(along, out_axes=placed)(both[count:])
+
+    shapes = (*loop.shapes[:half], *((size, *shape) for shape in loop.shapes[half:]))
+    return _bind(*operands[:count], *directions, loop=Loop(run, shapes, group=loop.group)), placed
 
 
 def _jvp(operands: Arrays, tangents: Sequence[Any], *, loop: Loop) -> tuple[Arrays, Arrays]:
@@ -157,7 +183,11 @@ def _jvp(operands: Arrays, tangents: Sequence[Any], *, loop: Loop) -> tuple[Arra
 
     directions = [tangents[i] for i in moving]
     if loop.forward_only:
-        both = _bind(*operands, *directions, loop=Loop(push, 2 * loop.shapes))
+        both = _bind(
+            *operands,
+            *directions,
+            loop=Loop(push, 2 * loop.shapes, linear_from=count, forward_only=True),
+        )
         return both[: len(loop.shapes)], both[len(loop.shapes) :]
 
     def pull(point: Arrays, cotangents: Arrays, _: Sequence[int]) -> Arrays:
