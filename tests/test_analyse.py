@@ -173,7 +173,9 @@ def test_counts_a_path_and_a_data_frame_give_the_same(tmp_path):
     frame = table(ages=[90])
     frame.to_csv(tmp_path / "t.csv", index=False)
     given = (frame, tmp_path / "t.csv", str(tmp_path / "t.csv"))
-    assert {fj.analyse(x).comparison for x in given} == {analysed(frame).comparison}
+    # The design names the column that the groups came from.
+    counts = counts_of(frame).replace(covariates={"group": ("group", frame.group.tolist())})
+    assert {fj.analyse(x).comparison for x in given} == {fj.analyse(counts).comparison}
     assert fj.analyse(frame, reference="ko").comparison.reference == "ko"
 
 

@@ -106,7 +106,7 @@ def test_a_study_gives_each_part_as_a_table():
     assert study.to_pandas("headlines").upper.item() == 6
     assert study.to_pandas("candidates").feedback_from.item() == "a+b"
     with pytest.raises(ValueError, match="part must be one of"):
-        study.to_pandas("effects")
+        study.to_pandas("ratios")
 
 
 def test_python_names_the_keyword(tmp_path):
