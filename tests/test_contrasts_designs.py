@@ -219,12 +219,32 @@ def test_doses_stand_in_order_and_their_slope_is_that_of_the_log_means():
     assert slope == pytest.approx(np.polyfit(range(4), np.log(mean), 1)[0])
 
 
-def test_a_dose_that_leaves_no_follicles_gives_a_trend():
+def without_follicles(doses):
     frame = table("doses")
-    frame.loc[frame["Dose (mg/kg)"] == 100, "Primordial":] = 0
-    result = compare_groups(counts_of(frame))
-    assert result.dose_response.shown and not result.dose_response.rises
+    frame.loc[frame["Dose (mg/kg)"].isin(doses), "Primordial":] = 0
+    return compare_groups(counts_of(frame))
+
+
+@pytest.mark.parametrize("doses", [[100], [30, 100], [10, 30, 100], [0, 10, 30]])
+def test_doses_that_leave_no_follicles_give_a_trend(doses):
+    result = without_follicles(doses)
+    assert result.dose_response.shown and result.dose_response.rises == (0 in doses)
+    assert by_stage(result.dose_response.slopes)["primordial"].shown
     assert_one_verdict(result)
+
+
+def test_no_follicles_at_both_ends_is_no_trend():
+    result = without_follicles([0, 100])
+    assert result.shown and not result.dose_response.shown
+    assert_one_verdict(result)
+
+
+def test_a_stray_follicle_at_the_high_doses_does_not_turn_a_fall_into_a_rise():
+    dose = np.repeat([0.0, 1, 2, 3], 4)
+    count = [95, 110, 80, 120, 0, 0, 0, 0, 0, 1, 0, 1, 1, 0, 0, 0]
+    counts = fj.Counts(count=count, group=dose.astype(str), covariates={"Dose": ("dose", dose)})
+    trend = compare_groups(counts).dose_response
+    assert trend.shown and not trend.rises and trend.slopes[0].ratio < 0.5
 
 
 @pytest.mark.parametrize("rescue", ["CTX+AMH", "CTX : AMH 1:10"])

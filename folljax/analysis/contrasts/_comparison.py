@@ -52,10 +52,13 @@ class Comparison:
         return np.where(self.known, low.min(0), 0.0), np.where(self.known, high.max(0), np.inf)
 
 
-def compare(animals: Animals, powers: Mapping[str, float], ambiguous: bool) -> Comparison | Reason:
+def compare(
+    animals: Animals, powers: Mapping[str, float], ambiguous: bool, slope: bool = False
+) -> Comparison | Reason:
     """Estimate the product of some groups' means, each to its power, or say why not.
 
-    The powers are -1 and 1 for a plain ratio. `ambiguous` is as in the design's summary.
+    The powers are -1 and 1 for a plain ratio. `ambiguous` is as in the design's summary, and
+    `slope` says that the powers are those of a line through the groups.
     """
     animals = animals.among(tuple(powers))
     if not animals.stages:
@@ -78,6 +81,8 @@ def compare(animals: Animals, powers: Mapping[str, float], ambiguous: bool) -> C
         return weights @ values.swapaxes(-1, -2)
 
     mean, padded = total(weights, of.mean), total(weights, of.padded)
+    if slope:
+        mean = np.where(_contrary_zeros(mean, power, of.power), padded, mean)
     exposure = padded / total(weights**2, of.unit * of.padded / of.animals)
     extra = total(weights**2, of.spread * of.padded**2 / of.animals) / padded**2
 
@@ -126,6 +131,18 @@ def compare(animals: Animals, powers: Mapping[str, float], ambiguous: bool) -> C
         adjustment=_adjustment(layout, means.smooth),
         smallest_rank_p=_smallest_rank_p(layout, means.smooth),
     )
+
+
+def _contrary_zeros(mean: Floats, power: Floats, sum_power: Floats) -> Flags:
+    """The means of 0 that pull a slope against the direction of the plain means.
+
+    The logarithm of 0 outweighs all else, so a low dose that left no follicles would turn a fall
+    into an endless rise, or into 0/0. Such a group is given half a follicle. A ratio of two sums
+    is left as it is, since it has no value where both are 0.
+    """
+    direction = (power * mean).sum(axis=-1, keepdims=True)
+    one_sum = sum_power[:, 1, None, None, None] == 0
+    return (mean == 0) & (power * direction > 0) & one_sum
 
 
 def _adjustment(layout: Layout, smooth: bool) -> Adjustment | None:

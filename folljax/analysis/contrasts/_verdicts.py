@@ -87,7 +87,8 @@ class _Estimate(NamedTuple):
 def judge(animals: Animals, plan: Plan, ambiguous: bool) -> GroupComparison:
     """Make the planned comparisons, and test them together."""
     results: list[tuple[Planned, Comparison | Reason]] = [
-        (x, compare(animals, x.powers, ambiguous)) for x in plan.comparisons
+        (x, compare(animals, x.powers, ambiguous, slope=x.topic == "dose"))
+        for x in plan.comparisons
     ]
     made = [(x, result) for x, result in results if isinstance(result, Comparison)]
     # A pair that is also asked for the other way round is still one test.
