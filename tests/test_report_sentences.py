@@ -9,7 +9,9 @@ import pytest
 
 import folljax as fj
 from benchmarks.calibration.generator import Truth, age_at, draw
+from folljax._notices import Notice
 from folljax.analysis._findings import findings
+from folljax.analysis._reach import ages_in_reach
 from folljax.analysis._records import Advice, Effect, Explanation, FeedbackTest, Headline
 from folljax.analysis._study_analysis import claims_of
 from folljax.analysis.contrasts import compare_groups
@@ -116,6 +118,23 @@ def test_only_plausible_causes_are_named_and_all_of_them(study):
     text = " ".join(opening(dataclasses.replace(study, explanations=rivals, advice=(advice,))))
     assert "(activation; death in the reserve; atresia of antral follicles; growth out of" in text
     assert "at 3 days in about 15 more animals" in text
+
+
+def test_people_are_not_asked_for_far_beyond_the_ages_of_the_study(study):
+    women = fj.read_counts(ROOT / "tests/tables/studies/sides.csv")
+    assert (women.age.min(), women.age.max()) == (24, 39)
+    ages = ages_in_reach(women, 0.0)
+    assert 18 <= ages.min() < 24 and 39 < ages.max() < 50 and (ages % 1 == 0).all()
+    assert ages_in_reach(study.counts, 0.0).min() < 7
+
+    advice = {"between": (("x0",), ("f0",)), "ages": (18, 49), "stages": (), "animals": 6}
+    text = Notice("separate causes", **advice, unit="year")
+    assert "at 18 and 49 years in about 6 more individuals" in text
+
+
+def test_the_advice_of_more_ages_says_that_rates_need_the_pool():
+    *_, last = opening(fj.analyse(ROOT / "tests/tables/studies/close_ages.csv"))
+    assert "need primordial counts at three ages or more and the table has one age;" in last
 
 
 def test_a_late_start_says_nothing_of_birth(study):

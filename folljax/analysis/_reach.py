@@ -1,6 +1,7 @@
 """How far the counts let an analysis go. This module does not load JAX."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._notices import Notice
 from ..data._counts import Counts
@@ -16,6 +17,7 @@ _DISTINCT = 1.15
 # From weaning to late reproductive life, in days.
 _RODENT_AGES, _RODENT_LIFE = (21, 60, 120, 240, 365), 1000
 _YOUNG_DAYS, _YOUNG_SHARE = 14, 0.04
+_OFFERED_AGES, _NEAR = 10, 0.25
 
 
 def parts(label: str) -> list[str]:
@@ -87,6 +89,21 @@ def more_ages(counts: Counts) -> Advice:
     new = [age for age in wanted if (np.abs(counts.age - age) > 0.2 * age).all()]
     rounded = (round(age) if age >= 2 else float(f"{age:.1g}") for age in new or wanted)
     return Advice("more ages", tuple(map(float, rounded)))
+
+
+def ages_in_reach(counts: Counts, start: float) -> NDArray[np.float64]:
+    """The ages after `start` at which further counts could be asked for, as round numbers.
+
+    Rodents can be bred to any age. Those who live for years are counted when the chance arises, and
+    so only near the ages that the study could reach.
+    """
+    first, last = counts.age.min(), counts.age.max()
+    if last * DAYS.get(counts.unit, 0.0) <= _RODENT_LIFE:
+        ages = start + np.geomspace(0.01, 1.5, _OFFERED_AGES) * (last - start)
+    else:
+        ages = np.linspace(max(start, (1 - _NEAR) * first), (1 + _NEAR) * last, _OFFERED_AGES)
+    ages = np.unique([float(f"{age:.2g}") for age in ages])
+    return ages[ages > start]
 
 
 def on_sections(counts: Counts) -> list[str]:

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ...inference.noise._base import Values
+from .._reach import ages_in_reach
 from .._records import Advice
 from ._fits import Fitted
 from ._scores import courses
@@ -12,7 +13,7 @@ from ._scores import courses
 _ANIMALS = (3, 6, 12, 18, 24, 36, 48)
 # The expected gap in deviance at which the wrong one is ruled out in four studies of five.
 _DECISIVE = 12.0
-_AGES, _MOST_AGES = 10, 3
+_MOST_AGES = 3
 
 
 def separating_counts(first: Fitted, second: Fitted) -> Advice:
@@ -22,11 +23,8 @@ def separating_counts(first: Fitted, second: Fitted) -> Advice:
     """
     family, pair = first.family, (first, second)
     counts, readouts = family.counts, family.problem.likelihood.design.readouts
-    last, start = counts.age.max(), max(family.start(x.structure) for x in pair)
-    start = max(start, family.treated_at or start)
-    ages = start + np.geomspace(0.01, 1.5, _AGES) * (last - start)
-    ages = np.unique([float(f"{age:.2g}") for age in ages])
-    ages = ages[ages > start]
+    start = max(family.start(x.structure) for x in pair)
+    ages = ages_in_reach(counts, max(start, family.treated_at or start))
     solved = courses(family, [(x.layout, x.theta) for x in pair], ages)
     means = [np.maximum(follicles @ readouts.T, 0) + 0.5 for follicles, _ in solved]
     slopes = [readouts @ x / mean[..., None] for (_, x), mean in zip(solved, means, strict=True)]

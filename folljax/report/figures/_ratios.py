@@ -82,7 +82,8 @@ def _what_is_divided(claims: Claims) -> str:
     if design.paired:
         within.insert(0, "animal")
     if within:
-        text += f", within each {listing(within)}"
+        shared = " that the groups share" if len(design.factors) > 1 else ""
+        text += f", within each {listing(within)}{shared}"
     if design.cluster and not design.split and not design.paired:
         text += f", with the {cluster_noun(design.cluster)[0]} as the unit"
     if claims.comparison.age_adjustment in ("matched", "smooth"):

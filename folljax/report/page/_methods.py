@@ -110,6 +110,9 @@ def _on_regression(claims: Claims) -> list[str]:
         parts.append(f'The logarithm of "{design.per}" was an offset.')
     if design.cluster and not design.split:
         parts.append(f"Variances were estimated between {cluster_noun(design.cluster)[1]}.")
+    elif design.cluster and len(design.factors) > 1:
+        one, many = cluster_noun(design.cluster)
+        parts.append(f"For groups that shared no {one}, variances were estimated between {many}.")
     elif design.repeats > 1:
         parts.append("Variances allowed for the repeated counts of each animal.")
     return parts

@@ -149,9 +149,8 @@ def _counts_alike(
 
 
 def _measurements_alike(m: Measures, names: Sequence[str], example: Record | None) -> str:
-    text = (
-        f"No difference is shown in {listing([*map(m.noun, names)])}, which does not rule one out"
-    )
+    what = listing([*map(m.noun, names)], "or")
+    text = f"No difference is shown in {what}, which does not rule one out"
     if example is None:
         return f"{text}."
     group, reference = m.group(example["group"]), m.group(example["reference"])

@@ -39,7 +39,9 @@ def design_sentence(m: Measures, design: Mapping[str, Any], ids: str, has_ages: 
     clauses = [text, f"the {unit[0]} is the unit"]
     within = [animal[0]] if design["paired"] else [unit[0]] if design["split"] else []
     if within := within + [cluster_noun(name)[0] for name in design["blocks"]]:
-        clauses.append(f"groups are compared within each {listing(within)}")
+        # Of two factors, one may be given to whole litters.
+        shared = " that they share" if len(design["factors"]) > 1 else ""
+        clauses.append(f"groups are compared within each {listing(within)}{shared}")
     if len(design["factors"]) > 1:
         clauses.append(f"the factors are {listing(design['factors'])}")
     if design["per"]:

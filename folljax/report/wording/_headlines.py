@@ -6,7 +6,7 @@ from typing import Any
 from ._findings import places as misfits
 from ._measures import Measures, follicles
 from ._numbers import listing, number, plural, ratio_cell, rough_p, rounded
-from ._terms import cause_name, process_name, process_of
+from ._terms import cause_name, process_name, process_of, subject
 
 Record = Mapping[str, Any]
 Records = Sequence[Record]
@@ -97,14 +97,15 @@ def _separate(
     when = f" at {Measures(unit=unit).moments(ages)}" if ages else ""
     return (
         f"To tell {goal}, count {what or 'all stages'}{when} in about {animals} more "
-        f"animal{'s' * (animals != 1)} of each group."
+        f"{subject(unit, True)}{'s' * (animals != 1)} of each group."
     )
 
 
 def _stopped(why: str, have: int, ages: Sequence[float], unit: str) -> str:
-    has = "gives no ages" if not have else f"has {_few(have)}"
-    has = has if have < 3 else "has too few for each group that are far enough apart"
-    text = _STOPS.get(why, f"{_NO_RATES}as they need three ages or more and the table {has}")
+    has = f"has {_few(have)} age{'s' * (have > 1)}" if have else "gives no ages"
+    has = has if have < 3 else "has too few ages for each group that are far enough apart"
+    need = "as they need primordial counts at three ages or more"
+    text = _STOPS.get(why, f"{_NO_RATES}{need} and the table {has}")
     if ages:
         return f"{text}; counts at {Measures(unit=unit).moments(ages)} would help."
     spread = "; counts in young, middle-aged and old animals would help"

@@ -37,9 +37,9 @@ def plural(unit: str) -> str:
     return f" {unit}s" if unit else ""
 
 
-def listing(names: Sequence[str]) -> str:
+def listing(names: Sequence[str], last: str = "and") -> str:
     """Names joined as in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def rounded(*values: float) -> list[str]:
