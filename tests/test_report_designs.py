@@ -239,7 +239,7 @@ def test_an_outlier_is_named_with_what_rests_on_it(times, rests):
 def test_keys_do_not_depend_on_values():
     studies = (litters(1, dams=1), pairs(0.5), factors(0.2, 0.6), doses(1), animals(WT=1))
     results = [fj.analyse(table(rows)) for rows in studies]
-    results += [fj.load(path) for path in sorted(FORMATS.glob("study_analysis-2*"))]
+    results += [fj.load(path) for path in sorted(FORMATS.glob("study_analysis-*"))]
     data = [json.loads(json.dumps(x.to_dict(), allow_nan=False)) for x in results]
     assert len({(frozenset(x), frozenset(x["design"])) for x in data}) == 1
     for part in ("means", "effects", "interactions", "dose_response"):

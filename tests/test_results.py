@@ -12,6 +12,7 @@ import equinox as eqx
 import jax
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -113,6 +114,45 @@ def test_the_sample_of_a_whole_analysis_keeps_its_model_and_causes():
     assert result.analysis.profiles.intervals.keys() == result.analysis.fit.estimates.keys()
     assert result.adequacy.adequate
     assert result.comparison.reference == "wt"
+
+
+def test_the_format_3_study_reads_its_table_by_its_layout():
+    table = pd.read_csv(FORMATS / "synthetic-litters.csv", skiprows=1)
+    counts = Study.read(FORMATS / "study-3.toml").problem().counts
+    assert counts.count.tolist() == table.Primordial.tolist()
+    assert counts.age.tolist() == table["Age (days)"].tolist()
+    for name, role in {"Box": "cluster", "Cohort": "block", "Slides": "per"}.items():
+        assert counts.covariates[name].role == role
+        assert counts.covariates[name].values.tolist() == table[name].tolist()
+
+
+def test_the_sample_of_a_clustered_fit_keeps_its_design():
+    analysis = load(FORMATS / "analysis-3", analysis=True)
+    fit, design = analysis.fit, analysis.to_dict()["design"]
+    assert (design["units"], design["cluster"], design["per"]) == (8, "Box", "Slides")
+    assert list(design["blocks"]) == ["Cohort"]
+    assert fit.standard_errors == pytest.approx(
+        read_record(FORMATS / "analysis-3")["fit"]["standard_errors"]
+    )
+    assert fit.problem.scores(fit.theta).nll == pytest.approx(fit.nll, abs=0.05)
+    table = pd.read_csv(FORMATS / "synthetic-litters.csv", skiprows=1)
+    slope = np.polyfit(table["Age (days)"], np.log(table.Primordial / table.Slides), 1)[0]
+    assert fit.estimates["f0"] == pytest.approx(-slope, rel=0.02)
+
+
+def test_the_sample_of_two_factors_keeps_its_design_and_interaction():
+    result = load(FORMATS / "study_analysis-3")
+    assert result.to_dict()["design"]["sentence"] == (
+        "16 pups from 8 dams; the dam is the unit; groups are compared within each dam that they "
+        "share; the factors are Genotype and Treatment."
+    )
+    table = pd.read_csv(FORMATS / "synthetic-factors.csv")
+    logs = np.log(table.pivot(index=["Treatment", "Dam"], columns="Genotype", values="Primordial"))
+    gaps = (logs.KO - logs.WT).groupby("Treatment").mean()
+    interaction = result.comparison.interactions[0]
+    assert (interaction.levels, interaction.stage) == (("KO", "drug"), "primordial")
+    assert interaction.shown
+    assert interaction.ratio == pytest.approx(np.exp(gaps.drug - gaps.saline), rel=0.02)
 
 
 def holds(new, old):
