@@ -141,3 +141,76 @@ def test_the_medaka_give_the_totals_of_their_lab(real_data, tmp_path, capsys):
     totals = saved.groupby(["age", "group", "animal"])["count"].sum()
     assert len(totals) == 26
     assert totals.groupby(["age", "group"]).mean().round().tolist() == [3016, 3029, 1890, 1913]
+
+
+OUTLINED = "Image,Class,Centroid X|a.tif,Primary,1|a.tif,Primary,2|a.tif,Ovary,3|b.tif,"
+MARKED = "Mouse,Stage,Diameter,{}|a,NGF,21,{no}|a,NGF,22,{yes}|a,NGF,23,{no}|b,NGF,24,{yes}"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        # The ovary that has lost all its follicles must not drop out of the study.
+        (OUTLINED + "Ovary,4|b.tif,,5", {}, "//primary: 2 0"),
+        (OUTLINED + "Antral,4", {"stages": ["primary"]}, "//primary: 2 0"),
+        (OUTLINED + "NA,4", {}, "//primary: 2"),
+        ("Mouse,Side,Stage|a,L,NGF|a,L,NGF|a,R,Outline", {}, "//primordial: 1"),
+        (MARKED.format("Atretic", yes=1, no=0), {}, "//primordial: 2 0"),
+        (MARKED.format("Healthy (y/n)", yes="n", no="y"), {}, "//primordial: 2 0"),
+        (MARKED.format("Remark", yes="atretic", no=""), {}, "//primordial: 2 0"),
+        # The results of ImageJ, where "Mean" is a brightness.
+        (
+            "Label,Mean,Feret|a.tif,99.5,25|a.tif,80.5,70|b.tif,90.5,30",
+            {"bins": BINS},
+            "//20-60 µm: 1 1; //60-150 µm: 1 0",
+        ),
+        (
+            "Label,Feret|a.tif:01-12,25|a.tif:03-40,70|b.tif:02-11,30",
+            {"bins": BINS},
+            "//20-60 µm: 1 1; //60-150 µm: 1 0",
+        ),
+    ],
+)
+def test_every_animal_gets_its_healthy_follicles(read, text, options, expected):
+    assert reading(read(text, **options)) == set(expected.split("; "))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (OUTLINED + ",4", "'b.tif' has no object with a class"),
+        (MARKED.format("Exclude", yes=1, no=0), "seems to mark a row to leave out"),
+        # These are the mean diameters of four animals.
+        ("Group,Stage,Diameter|WT,NGF,17|WT,NGF,18|KO,NGF,19|KO,NGF,16", "no column of follicle"),
+    ],
+)
+def test_a_list_that_cannot_be_counted_is_refused(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (
+            "Mouse,Diameter,Frequency|a,25,40|a,30,12|b,25,33",
+            {"bins": [20, 60]},
+            ["//20-60 µm: 52 33", "//20-60 µm: 2 1"],
+        ),
+        (
+            "Image,Class,Detections,Centroid X|a.tif,NGF,40,1|b.tif,NGF,33,2",
+            {},
+            ["//primordial: 40 33", "//primordial: 1 1"],
+        ),
+        (
+            "Mouse,Follicle ID,Stage,Diameter|a,7,Antral,200|a,7,Antral,260|b,7,Antral,210",
+            {},
+            ["//antral: 2 1"],
+        ),
+    ],
+)
+def test_a_row_that_may_not_be_one_follicle_is_asked_about(read, text, options, expected):
+    with pytest.raises(ValueError, match="Give") as asked:
+        read(text, **options)
+    ways = asked.value.readings.values()
+    assert [reading(read(text, **options, **way)) for way in ways] == [{x} for x in expected]

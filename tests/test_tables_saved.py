@@ -271,3 +271,33 @@ def test_a_rule_can_be_tried_alone_and_changes_nothing():
     assert repr(draft) == before
     assert [column.role for column in done.block.columns] == ["animal", "age", "count"]
     assert all(rule.__doc__ for rule in (*_rules.COLUMNS, *_rules.ROWS, *_rules.ANIMALS))
+
+
+@pytest.mark.parametrize(
+    ("before", "added", "message"),
+    [
+        ("Mouse,Primary,Exclude|a,50,no|b,40,no", "|c,3,yes", "seems to mark a row to leave out"),
+        ("Mouse;Primary|a;950|b;840", "|c;1.250", "decimal mark"),
+        ("Mouse,Stage,Atretic|a,NGF,no|a,NGF,no", "|a,NGF,yes", "'yes' is not in the layout"),
+    ],
+)
+def test_a_layout_does_not_misread_what_the_first_rows_did_not_show(read, before, added, message):
+    layout = read(before).layout
+    with pytest.raises(ValueError, match=message):
+        read(before + added, layout=layout)
+
+
+def test_either_answer_settles_the_decimal_mark_of_a_layout(read):
+    text = "Mouse;Primary|a;950|b;840"
+    comma, point = (read(text).layout.to_dict() for _ in range(2))
+    comma["block"][0]["decimal"], point["options"] = ",", {"decimal": "."}
+    assert read(text + "|c;1.250", layout=comma).count.tolist() == [950, 840, 1250]
+    assert read(text + "|c;1.250", layout=point).count.tolist() == [950, 840, 1.25]
+
+
+def test_a_layout_points_out_a_treatment_that_now_differs(read):
+    text = "Genotype,Treatment,Primary|WT,saline,50|KO,saline,40"
+    layout = read(text).layout
+    assert not read(text + "|WT,saline,45", layout=layout).warnings
+    (warning,) = read(text + "|WT,CTX,5", layout=layout).warnings
+    assert "'Treatment' may mark groups" in warning

@@ -381,3 +381,45 @@ def test_the_stages_of_a_model_are_always_read(name, wide, tmp_path):
         "x0 = 1000\nf0 = 0.01\nf = [0.1, 0]\ng = 0.05\n"
     )
     np.testing.assert_array_equal(fj.Study.read(tmp_path / "s.toml").counts.count, counts.count)
+
+
+@pytest.mark.parametrize("heading", ["TC", "PRL", "TT", "Time of day"])
+def test_an_assay_or_the_hour_leaves_the_counts_alone(read, heading):
+    counts = read(f"Mouse,Primary,{heading}|a,50,14|b,40,9|c,30,11")
+    assert reading(counts) == {"//primary: 50 40 30"}
+
+
+def test_the_day_of_an_event_is_asked_about(read):
+    text = "Mouse,Day of vaginal opening,Primary|a,28,50|b,33,40"
+    with pytest.raises(ValueError, match="something else") as asked:
+        read(text)
+    found = [reading(read(text, **way)) for way in asked.value.readings.values()]
+    assert found == [{"/28/primary: 50", "/33/primary: 40"}, {"//primary: 50 40"}]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mouse,Primordial (% of control)|a,104|b,31",
+        "Mouse,% primordial with nuclear FOXO3|a,4.2|b,13.1",
+        "Primordial follicles (% of control)|WT,KO|104,31|96,22",
+        "Group,n,AFC median (IQR)|Control,140,14 (10-18)|PCOS,138,29 (26-33)",
+    ],
+)
+def test_other_figures_are_neither_counts_nor_shares(read, text):
+    with pytest.raises(ValueError, match=r"no column of follicle counts|another quantity"):
+        read(text)
+
+
+def test_a_hormone_that_was_given_may_mark_groups(read):
+    rows = [(g, x, k) for g in ("WT", "KO") for x in ("no", "yes") for k in (50, 40)]
+    text = "Genotype,AMH,Primary|" + "|".join(f"{g},{x},{k}" for g, x, k in rows)
+    (warning,) = read(text).warnings
+    assert "'AMH' may mark groups" in warning
+
+
+def test_a_stated_factor_multiplies_out_thousands(read):
+    text = "Mouse,Primordial (x10^3)|a,4.25|b,3.5"
+    assert reading(read(text, factor=1000)) == {"//primordial: 4250 3500"}
+    with pytest.raises(ValueError, match="scaled counts"):
+        read("Mouse,Primordial (x10^3),Primary|a,4.25,510", factor=1000)

@@ -47,7 +47,10 @@ def age_in(cell: Cell, point: str, unit: str, birth: float | None) -> Age:
             f"{option('group')}"
         )
     if (own or unit) == "year" and value > 200:
-        raise ValueError("is too many years for an age; check its unit")
+        raise ValueError(
+            f"is too many years for an age; check its unit, or give {option('age', '')} if the "
+            "column holds no ages"
+        )
     return Age(value, own or unit)
 
 

@@ -9,7 +9,7 @@ from .._choices import Choices
 from .._grid import Grid
 from .._remarks import Remarks
 from .._table import Table
-from ..layout._record import Block
+from ..layout._record import IGNORE, Block
 from ..vocabulary._labels import Labels, merged
 from ..vocabulary._stages import ATRETIC, CORPORA_LUTEA
 from ._ages import age_in
@@ -20,7 +20,7 @@ from ._left_out import note_columns, note_gaps, note_rows
 from ._merged import with_merged_counts
 from ._part import Age, Entry, Part
 from ._regions import table_in
-from ._rows import counted_rows, labelled, marked, placed, with_merged_labels
+from ._rows import counted_rows, labelled, marked, placed, with_empty_ovaries, with_merged_labels
 from ._values import Reading, amounts_in, read_column, read_factors, spread_kind
 
 
@@ -35,6 +35,7 @@ def read_block(grid: Grid, block: Block, choices: Choices) -> Part:
         raise ValueError(
             f"{grid.source} holds no follicle counts. {' '.join(remarks.notes)}".strip()
         )
+    table = with_empty_ovaries(table, before, block, unplaced)
 
     if choices.bins and block.counts and not block.having("size", "area"):
         raise table.header_error(
@@ -47,6 +48,7 @@ def read_block(grid: Grid, block: Block, choices: Choices) -> Part:
         return Part(block, whole, table, rows, extras, [], [], remarks)
     entries = [e for j in block.counts for e in _column_entries(table, block, j, rows, choices)]
     if block.of_follicles:
+        entries = [e._replace(stage=IGNORE) if e.row in unplaced else e for e in entries]
         entries, sizes, gathered = count_follicles(table, block, entries, choices.bins, remarks)
     else:
         entries, gathered = with_merged_counts(table, block, entries, remarks)

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Sequence
 
 from .._remarks import Remarks
 from .._table import Table
-from ..layout._record import Block
+from ..layout._record import IGNORE, Block
 from ..vocabulary._quantities import length_unit
 from ..vocabulary._stages import is_other
 from ._part import Entry, Part
@@ -25,6 +25,11 @@ def count_follicles(
     A size of 0 only pads its column. A bin holds its lower edge, and the last its upper one too.
     """
     cells = [(entry.row, entry.column) for entry in follicles]
+    firsts: dict[Hashable, Entry] = {}
+    for entry in follicles:
+        if entry.stage == IGNORE or entry.value > 0 or (block.having("follicle") and not bins):
+            firsts.setdefault(_whose(entry), entry)
+    follicles = [entry for entry in follicles if entry.stage != IGNORE]
     if block.having("area"):
         follicles = [e._replace(value=2 * math.sqrt(e.value / math.pi)) for e in follicles]
     sizes = [entry for entry in follicles if entry.value > 0]
@@ -39,11 +44,9 @@ def count_follicles(
     if (j := block.one("points")) is not None:
         points = dict(zip(table.numbers, amounts_in(table, block, j, "count"), strict=True))
 
-    firsts: dict[Hashable, Entry] = {}
     counts: collections.Counter[tuple[Hashable, str]] = collections.Counter()
     outside = 0
     for entry in follicles:
-        firsts.setdefault(_whose(entry), entry)
         stage = entry.stage or "total"
         if bins and not is_other(stage):
             if not bins[0] <= entry.value <= bins[-1]:

@@ -87,6 +87,31 @@ def placed(table: AnyTable, block: Block) -> tuple[AnyTable, dict[int, int]]:
     return table, gone
 
 
+def with_empty_ovaries(table: Table, before: Table, block: Block, gone: dict[int, int]) -> Table:
+    """Put back one row of each animal or side whose objects were all ignored: it has none."""
+    j, animal = block.one("follicle"), block.one("animal")
+    if j is None or animal is None or j not in gone.values():
+        return table
+    whose = [k for k in block.labels if block.columns[k].role != "section"]
+    keys = list(zip(*map(before.column, whose), strict=True))
+    seen, back = set(zip(*map(table.column, whose), strict=True)), []
+    ignored = [i for i, number in enumerate(before.numbers) if gone.get(number) == j]
+    classes = before.column(j)
+    for i in sorted(ignored, key=lambda i: is_missing(classes[i])):
+        if keys[i] in seen or is_missing(before.column(animal)[i]):
+            continue
+        if classes[i] == "":
+            raise before.error(
+                i,
+                animal,
+                "has no object with a class; give this one a class such as Ovary if there are no "
+                "follicles, or NA if they were not counted",
+            )
+        seen.add(keys[i])
+        back += [] if is_missing(classes[i]) else [before.rows[i]]
+    return table.with_rows(sorted([*table.rows, *back], key=lambda row: row[0]))
+
+
 def _unwanted(table: Table, column: Column, j: int) -> list[int]:
     """The rows with a label to ignore, and the objects that were given no class."""
     if IGNORE not in column.values.values() and column.role != "follicle":

@@ -21,7 +21,7 @@ _AFTER_THE_STEM = re.compile(
     re.IGNORECASE,
 )
 _SUFFIX = re.compile(
-    r"(\.ome)?\.(ndpi|svs|czi|tiff?|png|jpe?g|lif|nd2|vsi|mrxs|scn|ims|lsm|bif)\b", re.I
+    r"(\.ome)?\.(ndpi|svs|czi|tiff?|png|jpe?g|lif|nd2|vsi|mrxs|scn|ims|lsm|bif)\b(:.*)?", re.I
 )
 
 
@@ -39,5 +39,5 @@ def stem_of(text: str) -> str:
 
 
 def without_suffix(text: str) -> str:
-    """The name of an image without that of its format."""
+    """The name of an image without that of its format, or of the object that ImageJ adds."""
     return _SUFFIX.sub("", text)

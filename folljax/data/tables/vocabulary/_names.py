@@ -115,7 +115,7 @@ def _age(main: set[str], tokens: list[str]) -> Meaning | None:
     if rest & AGE and not rest & {"unit", "units"}:
         doubt = 5 if rest & CATEGORY else 3 if rest & OTHER_AGE else 0 if rest <= AGE else 1
         return Meaning("age", unit, doubt=doubt)
-    if rest and rest <= TIME:
+    if rest and rest <= TIME and tokens[:3] != ["time", "of", "day"]:
         return Meaning("age", unit, doubt=2)
     if unit and not rest and any(len(word) > 1 for word in main):
         return Meaning("age", unit, doubt=3)

@@ -21,6 +21,10 @@ _QUANTITIES = {
         re.IGNORECASE,
     ),
 }
+_OTHER_SHARE = re.compile(
+    r"(%|percent\w*) of (the )?(control|ctrl|wt|wild|vehicle|sham|baseline)"
+    r"|\b(with|positive|expressing|change|loss)\b|\w\+(?! ?(prim|sec|trans|pre|ant))"
+)
 _DIAMETER = re.compile(
     r"\b(diam\w*|feret|durchmesser)\b|^(follicle |follicular )?sizes?( (in )?[u\u03bcm]m)?$"
 )
@@ -34,6 +38,11 @@ _SHAPE = re.compile(r"\b(area|perimeter|circ\w*|solidity|intden|intensity|eccent
 def quantity_in(text: str) -> str:
     """Whether a heading or title says "density" or "share"; "" if it says neither."""
     return next((kind for kind, marks in _QUANTITIES.items() if marks.search(plain(text))), "")
+
+
+def is_another_share(text: str) -> bool:
+    """Whether percentages are of a control or of a stage, and not of an animal's follicles."""
+    return quantity_in(text) == "share" and bool(_OTHER_SHARE.search(plain(text)))
 
 
 def as_a_count(text: str) -> str:

@@ -56,7 +56,7 @@ AGE_FILLER = word_set("in en of postnatal post natal partum old point")
 # The age of another animal, or at another moment than the count.
 OTHER_AGE = word_set(
     "maternal paternal dam mother father treatment injection surgery dosing exposure irradiation "
-    "start onset first weaning puberty menarche menopause diagnosis"
+    "start onset first weaning puberty menarche menopause diagnosis vo opening estrus mating"
 )
 CATEGORY = word_set("cat category class group groupe gruppe range bin bracket label")
 STAGE_COLUMN = word_set(

@@ -20,6 +20,7 @@ _COLLECTED = re.compile(
 )
 # A dam or a cage may be called "D7".
 _NAMED_LIKE_AGES = re.compile(r"\b(cage|litter|dam|mother|sire|family|pen|box|plate|well|block)\b")
+_DAY_OF_AN_EVENT = re.compile(r"\b(day|week|month|time) of (?!treat|expos|cultur|diet|dos|study)")
 _FROM_CONCEPTION = {
     "dpc",
     "pcw",
@@ -192,7 +193,11 @@ def times_since_treatment(draft: Draft) -> Proposal | None:
         return None
     # One time for all animals says nothing, unless it adds to the age at treatment.
     varying = [j for j in times if len(table.distinct(j)) > 1 or draft.free[j].role == "age"]
-    return Proposal(assign([draft.only(times if _readable(draft) else varying, "age")], "age"))
+    j = draft.only(times if _readable(draft) else varying, "age")
+    if j is not None and _DAY_OF_AN_EVENT.search(key(name := table.names[j])):
+        readings = {"it is the time of counting": {"age": name}, "it is not": {"age": ""}}
+        raise ask(draft, f"{table.column_names[j]} may be the time of something else", readings)
+    return Proposal(assign([j], "age"))
 
 
 def _times_since(draft: Draft) -> list[int]:

@@ -55,10 +55,11 @@ def counts_without_twins(draft: Draft) -> Proposal | None:
         if not all(j in safe for j in same):
             _check_replicates(draft, same, kept)
     _check_named_replicates(draft, {j: own for j, own in kept.items() if j not in safe})
-    for j in (j for j in kept if is_scaled(draft.table.names[j])):
+    scaled = [j for j in kept if is_scaled(draft.table.names[j])]
+    if scaled and (draft.choices.factor is None or len(scaled) < len(kept)):
         raise draft.table.header_error(
-            f"column {draft.table.names[j]!r} seems to hold scaled counts; multiply them out and "
-            "rename it"
+            f"column {draft.table.names[scaled[0]]!r} seems to hold scaled counts; multiply them "
+            f"out and rename it, or give {option('factor')} if all columns are scaled alike"
         )
     return Proposal(roles | {j: _count(draft, j, per_ovary=j in per_ovary) for j in kept})
 
@@ -217,7 +218,8 @@ def _check_replicates(draft: Draft, same: list[int], labels: dict[int, Labels]) 
         raise table.header_error(
             f"columns {table.listed(same)} ({table.cells(same)}) all count {stage or 'the same'} "
             f"follicles; name those to read with {option('stages')}, or say what they are with "
-            "words such as left and right, raw and corrected, or Section 1"
+            "words such as left and right, raw and corrected, or Section 1, or as in "
+            f"{option('columns', 'B=antral group:before,C=antral group:after')}"
         )
 
 

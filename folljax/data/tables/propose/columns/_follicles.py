@@ -7,9 +7,9 @@ import re
 
 from ....._notices import Notice
 from ...layout._record import IGNORE, OF_FOLLICLES
-from ...vocabulary._cells import is_count, number
+from ...vocabulary._cells import is_count, number, text_of
 from ...vocabulary._design import design_role
-from ...vocabulary._ids import IMAGE, stem_of
+from ...vocabulary._ids import IMAGE, stem_of, without_suffix
 from ...vocabulary._labels import labels_of
 from ...vocabulary._names import label_role
 from ...vocabulary._quantities import (
@@ -21,11 +21,18 @@ from ...vocabulary._quantities import (
 from ...vocabulary._words import key, names_a_group
 from .._asking import ask, stating
 from .._draft import Draft, Fields, Proposal, assign
+from ..tables._stacked import count_up
+from ._classes import telling
 from ._labels import names_stages
 from ._wide import staged_columns
 
+OF_ONE_FOLLICLE = "of single follicles"
 _POINTS = "num points"
 _NUMBERING = re.compile(r"(follicle|oocyte|object)( n[or]| num(ber)?| id)?")
+_TALLY = re.compile(
+    r"n|no|q|freq(uency)?|amount|quantity|qty|tally|total|counts?|number|"
+    r"(num |number of )?(detections|objects|follicles)"
+)
 _OF_THE_PROGRAM = re.compile(r"parent|roi|name|label|object( id| type)?")
 # No study has this many animals in each column, with counts that are not whole.
 _LONG_LIST = 100
@@ -43,10 +50,12 @@ def follicle_rows(draft: Draft) -> Proposal | None:
     classes = block.having("stage", "follicle") or _classes(draft)
     named = [j for j in draft.named_as("animal") if not _is_numbering(draft, j)]
     ids = block.having("animal") or draft.surest(named)[:1]
-    images = [j for j in draft.free if IMAGE.fullmatch(key(table.names[j]))][:1]
+    images = [j for j in draft.free if _names_images(draft, j)][:1]
     sizes = block.having("size", "area") or _sizes(draft, in_rows=bool(classes or ids or images))
     if not given and not _is_evident(draft, classes, sizes, ids or images):
         return None
+    _question_tallies(draft, ids)
+    _question_repeats(draft, [*(ids or images), *classes])
     roles = assign(classes, "follicle")
     roles |= {
         j: {"role": "size" if names_diameters(table.names[j]) else "area"}
@@ -59,12 +68,51 @@ def follicle_rows(draft: Draft) -> Proposal | None:
     rest = [
         j for j in draft.free if j not in roles and _is_of_one_follicle(draft, j, ids or images)
     ]
-    return Proposal(roles | assign(rest, IGNORE, why="of single follicles"))
+    return Proposal(roles | assign(rest, IGNORE, why=OF_ONE_FOLLICLE))
 
 
 def _has_counts(draft: Draft) -> bool:
     named = [j for j in draft.named_as("count") if not _is_numbering(draft, j)]
+    # Beside diameters to count, "Mean" is an object's brightness and "Count" a tally.
+    named = [] if draft.choices.bins else named
     return any(map(draft.table.has_numbers, [*staged_columns(draft), *named]))
+
+
+def _names_images(draft: Draft, j: int) -> bool:
+    """Whether the heading says "Image", or the cells are names of image files."""
+    table = draft.table
+    files = all(without_suffix(text) != text for text in map(text_of, table.values(j)[:20]))
+    repeated = files and 0 < len(_files(draft, j)) < len(table.rows)
+    return repeated or bool(IMAGE.fullmatch(key(table.names[j])))
+
+
+def _files(draft: Draft, j: int) -> set[str]:
+    return {without_suffix(text_of(cell)) for cell in draft.table.values(j)}
+
+
+def _question_tallies(draft: Draft, ids: list[int]) -> None:
+    """A row with a column such as "Frequency" may stand for many follicles."""
+    table = draft.table
+    for j in (j for j in draft.free if j not in ids and _TALLY.fullmatch(key(table.names[j]))):
+        values = [number(cell, ".") for cell in table.labels(j)]
+        if table.has_numbers(j) and not count_up(values) and set(values) != {1}:
+            binned = draft.choices.bins or draft.block.of_follicles
+            readings = {
+                "it does": stating(draft, {j: "points" if binned else "count"}),
+                "each row is one follicle": stating(draft, {j: IGNORE}),
+            }
+            raise ask(draft, f"{table.column_names[j]} may count each row's follicles", readings)
+
+
+def _question_repeats(draft: Draft, whose: list[int]) -> None:
+    """A follicle that was measured in several sections must not be counted in each."""
+    table = draft.table
+    labels = [j for j in draft.free if label_role(table.names[j]) in ("age", "group", "side")]
+    for j in (j for j in draft.free if _NUMBERING.fullmatch(key(table.names[j]))):
+        numbered = j not in whose and table.has_numbers(j)
+        if numbered and not _is_numbering(draft, j) and table.repeats([*whose, *labels, j]):
+            problem = f"{table.column_names[j]} repeats a number; keep one row for each follicle"
+            raise ask(draft, problem, {"each row is another one": stating(draft, {j: IGNORE})})
 
 
 def _is_numbering(draft: Draft, j: int) -> bool:
@@ -108,8 +156,8 @@ def _is_evident(draft: Draft, classes: list[int], sizes: list[int], ids: list[in
     if any(_is_numbering(draft, j) and key(table.names[j]) != "id" for j in unknown):
         return True
     names = [table.names[j] for j in unknown]
-    telling = any(describes_an_object(name) or key(name) == _POINTS for name in names)
-    if not telling and (unknown or not ids):
+    measured = any(describes_an_object(name) or key(name) == _POINTS for name in names)
+    if not measured and (unknown or not ids):
         return False
     if not (ids or classes or draft.choices.bins) and len(table.rows) < _SHORT_LIST:
         return False
@@ -117,6 +165,11 @@ def _is_evident(draft: Draft, classes: list[int], sizes: list[int], ids: list[in
     roles = ("age", "group", "side", "section")
     labels = [j for j in draft.free if label_role(table.names[j]) in roles]
     is_an_export = any(names_a_coordinate(name) for name in names)
+    is_an_export |= any(len(_files(draft, j)) < len(table.values(j)) for j in ids)  # "a.tif:0012"
+    # Where groups differ and nothing names the animals, a row is as likely to be one of them.
+    groups = [j for j in labels if label_role(table.names[j]) in ("age", "group")]
+    if not (ids or is_an_export or draft.choices.bins) and telling(draft, groups):
+        return False
     return is_an_export or table.repeats([*classes, *ids, *labels])
 
 
@@ -125,7 +178,7 @@ def _is_of_one_follicle(draft: Draft, j: int, ids: list[int]) -> bool:
     if _is_numbering(draft, j) or describes_an_object(name) or _OF_THE_PROGRAM.fullmatch(key(name)):
         return True
     if label_role(name) or design_role(name) or not table.has_numbers(j):
-        return names_stages(draft, j) or (bool(ids) and bool(IMAGE.fullmatch(key(name))))
+        return names_stages(draft, j) or (bool(ids) and _names_images(draft, j))
     animals = table.filled_labels(ids[0] if ids else None)
     return len(set(zip(animals, table.filled_labels(j), strict=True))) > len(set(animals))
 

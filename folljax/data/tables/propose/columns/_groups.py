@@ -76,9 +76,13 @@ def further_groups(draft: Draft) -> Proposal | None:
         if any(map(names_a_group, names_in(draft, j))):
             found.append(j)
             notes.append(Notice("further groups", column=draft.table.column_names[j]))
-        elif not design_role(draft.table.names[j]):
-            warnings.append(_may_mark_groups(draft, j))
+        elif not _is_batch(draft, j):
+            warnings.append(may_mark_groups(draft, j))
     return _as_groups(draft, found, notes, warnings)
+
+
+def _is_batch(draft: Draft, j: int) -> bool:
+    return design_role(draft.table.names[j]) in ("cluster", "block")
 
 
 def unusual_groups(draft: Draft) -> Proposal | None:
@@ -87,7 +91,7 @@ def unusual_groups(draft: Draft) -> Proposal | None:
         return None
     table = draft.table
     found = [j for j in text_columns(draft) if divides(draft, j)]
-    found = telling(draft, [j for j in found if not design_role(table.names[j])] or found)
+    found = telling(draft, [j for j in found if not _is_batch(draft, j)] or found)
     found = [j for j in found if any(map(names_a_group, names_in(draft, j)))] or found
     if len(found) > 1:
         raise table.header_error(
@@ -132,7 +136,7 @@ def possible_groups(draft: Draft) -> Proposal | None:
         return None
     found = [] if is_grouped(draft) else [j for j in text_columns(draft) if _is_repeated(draft, j)]
     found += [j for j in draft.named_as("") if _holds_amounts(draft, j)]
-    return Proposal(warnings=[_may_mark_groups(draft, j) for j in found])
+    return Proposal(warnings=[may_mark_groups(draft, j) for j in found])
 
 
 def _is_repeated(draft: Draft, j: int) -> bool:
@@ -153,7 +157,7 @@ def _holds_amounts(draft: Draft, j: int) -> bool:
     return (named or with_control) and j in telling(draft, [*known, j])
 
 
-def _may_mark_groups(draft: Draft, j: int) -> Notice:
+def may_mark_groups(draft: Draft, j: int) -> Notice:
     names = [draft.table.names[k] for k in (*draft.block.groupings, j)]
     return Notice("may mark groups", column=names[-1], way={"group": names})
 

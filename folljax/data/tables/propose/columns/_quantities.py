@@ -7,7 +7,7 @@ import dataclasses
 from ....._notices import Notice
 from ...vocabulary._labels import Labels, labels_of
 from ...vocabulary._names import meaning
-from ...vocabulary._quantities import as_a_count, quantity_in
+from ...vocabulary._quantities import as_a_count, is_another_share, quantity_in
 from ...vocabulary._stages import is_other, size_class
 from .._draft import Draft, Proposal, levels_of
 from ..tables._found import names_of
@@ -52,7 +52,7 @@ def _counts(draft: Draft, j: int) -> bool:
     """Whether a heading without its unit is that of follicles, and not of fat or of a dose."""
     name = as_a_count(draft.table.names[j])
     own = labels_of(name)
-    return not own.measured and bool(
+    return not (own.measured or is_another_share(draft.table.names[j])) and bool(
         own.stage or meaning(name).role == "count" or own.surely_a_group
     )
 
@@ -83,7 +83,8 @@ def quantity_in_titles(draft: Draft) -> Proposal | None:
     for text in reversed([table.sheet_title, *table.titles, draft.corner]):
         if quantity := quantity_in(text):
             own = labels_of(as_a_count(text))
-            if own.measured or not (draft.title.measured or quantity == "density"):
+            other = own.measured or is_another_share(text)
+            if other or not (draft.title.measured or quantity == "density"):
                 return None
             unstaged = [j for j, column in draft.block.counts.items() if not column.stage]
             if unstaged and not (own.stage or draft.block.having("stage")):

@@ -127,7 +127,10 @@ def abbreviated_stages(draft: Draft) -> None:
         name, cells = table.names[j], table.distinct(j)
         whole = len(cells) > 2 and all(text_of(cell).isdecimal() for cell in cells)
         stages = [stage for stage in stages_like(name) if stage not in read]
-        if whole and stages and is_abbreviation(name):
+        # Capitals such as "TC" or "PRL" are more often an assay than letters out of a stage.
+        starts = any(stage.startswith(key(name)) for stage in stages)
+        is_assay = name.isupper() and not name.endswith("F") and not starts
+        if whole and stages and is_abbreviation(name) and not is_assay:
             readings = {f"it counts {x} follicles": stating(draft, {j: x}) for x in stages}
             readings["it counts none"] = stating(draft, {j: IGNORE})
             raise ask(draft, f"{table.column_names[j]} may be short for a stage", readings)

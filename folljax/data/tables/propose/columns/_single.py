@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ....._options import option
-from ...vocabulary._cells import number
+from ...vocabulary._cells import number, text_of
 from ...vocabulary._stages import is_other
 from ...vocabulary._words import key, words
 from .._draft import Draft, Proposal
@@ -50,9 +50,16 @@ def _counts(draft: Draft) -> list[int]:
     bare_n = [j for j in draft.named_as("n") if words(table.names[j]) == ["n"]]
     # Beside numbers that are not understood, such as medians, "n" may count animals.
     unknown = draft.named_as("") + draft.named_as("other")
-    if any(table.has_numbers(j) and not table.numbers_the_rows(j) for j in unknown):
+    if any(_has_figures(draft, j) for j in unknown):
         bare_n = []
     return means or filled or bare_n
+
+
+def _has_figures(draft: Draft, j: int) -> bool:
+    """Whether a column has numbers, alone or as in "14 (10-18)", other than those of the rows."""
+    table = draft.table
+    ranges = any(re.match(r"[\d.,]+ ?[(\[]\d", text_of(cell)) for cell in table.values(j))
+    return ranges or (table.has_numbers(j) and not table.numbers_the_rows(j))
 
 
 def _numbers_follicles(draft: Draft, j: int) -> bool:

@@ -6,10 +6,12 @@ import re
 
 from ....._notices import Notice
 from ...apply._rows import counted_rows
+from ...layout._record import IGNORE, Block
 from ...vocabulary._cells import Cell, is_missing, text_of
 from ...vocabulary._stages import ATRETIC
 from ...vocabulary._words import plain, words
 from .._draft import Draft, Proposal
+from ..columns._follicles import OF_ONE_FOLLICLE
 from ..tables._found import Found
 
 _HEALTHY = re.compile(r"healthy|normal|intact|non.?atretic")
@@ -27,15 +29,21 @@ _BESIDE = re.compile(
     r"is|to|be|in|for|from|the|analysis|fit|data|row|animal|mouse|sample|flag|reason|y|n|yes|no|0|1"
 )
 _NO = re.compile(r"no?|non|nein|f|false|falsch|faux|falso|0([.,]0+)?")
+_YES = re.compile(r"y(es)?|oui|ja|si|t|true|x|\+|1([.,]0+)?")
 _REMARK = re.compile(r"\b(excluded?|omit(ted)?|discard(ed)?|outlier|do not use)\b")
 
 
 def status_of_follicles(draft: Draft) -> Proposal:
     """A column such as "Status" marks some rows as atretic, beside healthy ones."""
     table, block, roles, notes = draft.placed, draft.block, {}, []
-    for j in block.having("other", "status"):
+    for j in (*_unused(table, block), *block.having("status")):
         healthy, atretic, unwell = (_matching(table, j, p) for p in (_HEALTHY, _ATRETIC, _UNWELL))
         stated = block.columns[j].role == "status"
+        if block.of_follicles or stated:
+            yes, no = _flags(table, j)
+            atretic, healthy = atretic | yes, healthy | no
+        # In a list of follicles the words can only be about them.
+        stated = stated or (block.of_follicles and bool(healthy or atretic))
         if not (healthy or stated):
             continue
         # One animal cannot be both, so there the words describe its follicles.
@@ -57,6 +65,21 @@ def status_of_follicles(draft: Draft) -> Proposal:
     return Proposal(roles, notes=notes)
 
 
+def _unused(table: Found, block: Block) -> list[int]:
+    """The columns that may hold marks. In a list of follicles, those of 0 and 1 are ignored."""
+    of_one = [j for j in block.having(IGNORE) if block.columns[j].why == OF_ONE_FOLLICLE]
+    return [*block.having("other"), *(j for j in of_one if len(table.values(j)) <= 2)]
+
+
+def _flags(table: Found, j: int) -> tuple[set[int], set[int]]:
+    """The atretic and the healthy rows, by yes or no under a heading such as "Atretic"."""
+    name = " ".join(word for word in words(table.names[j]) if not _BESIDE.fullmatch(word))
+    yes, no = _matching(table, j, _YES), _matching(table, j, _NO)
+    if _HEALTHY.fullmatch(name):
+        return no, yes
+    return (yes, no) if _ATRETIC.fullmatch(name) else (set(), set())
+
+
 def marks_of_exclusion(draft: Draft) -> Proposal:
     """A column such as "Exclude" is refused where it marks a row. Remarks are pointed out."""
     table, block = draft.placed, draft.block
@@ -71,7 +94,7 @@ def marks_of_exclusion(draft: Draft) -> Proposal:
         }
         if marked := {i for i, cell in enumerate(table.column(j)) if cell in marks and counted[i]}:
             notes.append(_used_anyway(table, j, marked))
-    for j in (j for j in block.having("other") if block.columns[j].rule != "stated"):
+    for j in (j for j in _unused(table, block) if block.columns[j].rule != "stated"):
         word, marks = _marks(table, j)
         cells = table.column(j)
         marked = {i for i, cell in enumerate(cells) if cell in marks and counted[i]}
