@@ -122,11 +122,13 @@ def analyse(
         return _analysis.analyse(fit, tests=tests, threshold=threshold, **options)
     if tests is not True or not all(isinstance(x, bool) for x in (profiles, posterior)):
         raise ValueError("for counts, profiles and posterior are True or False, and tests is True")
-    if not isinstance(fit, Counts):
+    if isinstance(fit, Counts):
+        counts = with_design(fit, **stated)
+    else:
         from ..data.tables._read import read_counts
 
-        fit = read_counts(fit)
-    study = _compared(with_design(fit, **stated), reference, compare, treated_at, threshold)
+        counts = read_counts(fit, **stated)
+    study = _compared(counts, reference, compare, treated_at, threshold)
     return study if study.stopped else _modelled(study, options)
 
 
