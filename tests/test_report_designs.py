@@ -14,7 +14,7 @@ from test_report_sentences import opening
 import folljax as fj
 from folljax.analysis._study_analysis import claims_of
 from folljax.cli import main
-from folljax.report._comparison import means_table
+from folljax.report._comparison import means_table, on_means
 from folljax.report._report import report_files
 from folljax.report.drawing._canvas import FAINT, Line, Text
 from folljax.report.figures._animals import animals_figure
@@ -77,6 +77,12 @@ def test_a_column_that_differs_is_named_beside_the_findings():
     assert 'The column "Weight" was set aside, yet differs' in said(table(rows))
 
 
+def test_a_column_stated_to_hold_the_litters_is_not_taken_for_groups():
+    frame = pd.read_csv(Path(__file__).parent / "tables" / "studies" / "litters.csv")
+    result = fj.analyse(frame.rename(columns={"Dam": "Nest"}), cluster="Nest")
+    assert (result.to_dict()["design"]["units"], result.counts.warnings) == (6, ())
+
+
 def test_two_factors_give_each_effect_and_their_interaction():
     result = fj.analyse(table(factors(0.2, 0.6)))
     text = " ".join(opening(result))
@@ -86,7 +92,10 @@ def test_two_factors_give_each_effect_and_their_interaction():
     assert (first["factors"], first["stage"]) == (["Genotype", "Treatment"], "primordial")
     assert first["interval"][0] < 3 < first["interval"][1]
     assert result.to_pandas("interactions").ratio[0] == first["ratio"]
-    assert "do not show an interaction" in said(table(factors(0.4, 0.4)))
+    assert "given the interaction, quote the groups' own ratios" in text
+    without = said(table(factors(0.4, 0.4)))
+    assert "do not show an interaction" in without
+    assert "averaged over the rest" in without and "given the interaction" not in without
 
 
 def test_a_factor_is_not_said_to_leave_none_where_one_group_keeps_some():
@@ -98,6 +107,7 @@ def test_doses_stand_in_order_with_their_trend():
     text = " ".join(opening(result))
     assert holds(0.6, rf"each step up in dose \(0, 10, 30, 100\) gives [^(]+\({ENDS}", text)
     assert "compared with dose 0" in text
+    assert "Each p is against dose 0," in on_means(claims_of(result))
     assert [row[1] for row in means_table(claims_of(result))[1:5]] == ["0", "10", "30", "100"]
     response = result.to_dict()["dose_response"]
     assert response["p_value"] < 0.001

@@ -105,7 +105,9 @@ def _factors(claims: Claims) -> list[Notice]:
     if not (shown := [x for own in best.values() for x in own]):
         return []
     unshown = [factor for factor, own in best.items() if not own]
-    return [said(claims, "factor effects", shown=_facts(shown, effects), unshown=unshown)]
+    facts = {"shown": _facts(shown, effects), "unshown": unshown}
+    interact = any(x.shown for x in claims.comparison.interactions)
+    return [said(claims, "factor effects", **facts, interact=interact)]
 
 
 def _doses(claims: Claims) -> list[Notice]:

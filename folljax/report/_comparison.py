@@ -90,14 +90,15 @@ def means_table(claims: Claims) -> list[list[str]]:
 def on_means(claims: Claims) -> str:
     """The note below that table."""
     comparison, design = claims.comparison, claims.design
+    m = Measures(**claims.measures)
     notes = ["SD is between animals, and n is their number."]
     if design.per:
         notes.append(f'Counts are scaled to "{design.per}" = {amount(design.per_amount or 1)}.')
     if comparison.age_adjustment and all(x.age is None for x in comparison.means):
-        notes.append(f"Means are over all {Measures(**claims.measures).time}s.")
+        notes.append(f"Means are over all {m.time}s.")
     if any(x.p_value is not None for x in comparison.means):
         notes.append(
-            f"Each p is against {comparison.reference}, and allows for the design and for the "
-            "number of comparisons. A star marks a difference that is shown."
+            f"Each p is against {m.group(comparison.reference)}, and allows for the design and for "
+            "the number of comparisons. A star marks a difference that is shown."
         )
     return " ".join(notes)

@@ -180,13 +180,15 @@ def _interaction(m: Measures, p: float, record: Record, more: int) -> str:
     )
 
 
-def _factor_effects(m: Measures, shown: Records, unshown: Sequence[str]) -> str:
+def _factor_effects(m: Measures, shown: Records, unshown: Sequence[str], interact: bool) -> str:
     clauses = [
         f"compared with {m.group(x['reference'])}, {m.group(x['level'])} has "
         + _difference(m, x, x is shown[0])
         for x in shown
     ]
     clauses += [f"no effect of {factor} is shown" for factor in unshown]
+    if interact:
+        clauses.append("given the interaction, quote the groups' own ratios and not these averages")
     return f"With each factor averaged over the rest, {'; '.join(clauses)}."
 
 
