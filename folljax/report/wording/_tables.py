@@ -145,6 +145,9 @@ TABLES: dict[str, Any] = {
     "own stages": "Took {names} for growing stages, in this order; change that with {@stages}.",
     "unread stages": "The numbers of {names} were not read. If they count a stage, give "
     "{way:options}.",
+    "may be a code": "Took {code} in {column} for a count. If it means missing, type NA.",
+    "copied rows": "Took {rows} for further animals, though the same cells stand above. Delete "
+    "any that were pasted twice.",
     "merged count": "Took the count that is merged over {cells} for {stage}.",
     # Groups
     "groups in headings": "Took the headings {names} for groups.",

@@ -20,8 +20,9 @@ from ._draft import Draft, Proposal
 from ._rules import ODD_ROWS
 from .columns._classes import telling
 from .columns._groups import may_find_groups, may_mark_groups
-from .rows._marks import marks_of_exclusion
+from .rows._marks import marks_of_exclusion, recounts
 from .rows._numbers import decimal_mark
+from .rows._sense import codes_for_missing, copied_rows
 from .rows._unlabelled import totals_without_labels
 from .tables._found import Found
 
@@ -50,7 +51,12 @@ def recheck(sources: Sequence[Source], layout: Layout, choices: Choices, remarks
             whole = dataclasses.replace(draft, block=dataclasses.replace(block, skip=own.skip))
             _check_decimals(whole)
             whole = _with_statements(whole).after(
-                totals_without_labels, marks_of_exclusion, _new_groups
+                totals_without_labels,
+                recounts,
+                marks_of_exclusion,
+                codes_for_missing,
+                copied_rows,
+                _new_groups,
             )
             remarks.notes += whole.notes
             remarks.warnings += whole.warnings

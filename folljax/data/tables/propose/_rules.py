@@ -22,7 +22,17 @@ from .columns import (
     _turned,
     _wide,
 )
-from .rows import _aggregates, _asides, _fill, _marks, _numbers, _sampling, _stages, _unlabelled
+from .rows import (
+    _aggregates,
+    _asides,
+    _fill,
+    _marks,
+    _numbers,
+    _sampling,
+    _sense,
+    _stages,
+    _unlabelled,
+)
 
 _AGES: tuple[Rule, ...] = (
     _ages.one_age_for_all,
@@ -118,10 +128,15 @@ ROWS: tuple[Rule, ...] = (
     _asides.rows_of_both_ovaries,
     _asides.normal_diet,
     _stages.stages_of_rows,
+    _aggregates.subtotals,
+    _marks.recounts,
     _marks.marks_of_exclusion,
     _marks.status_of_follicles,
     _numbers.decimal_mark,
     _design.own_decimals,
+    _sense.impossible_shares,
+    _sense.codes_for_missing,
+    _sense.copied_rows,
     _numbers.kind_of_spread,
     _numbers.unreadable_others,
     _numbers.unsized_means,

@@ -92,6 +92,11 @@ _CORRECTED = _phrase(
 _SPREAD = _phrase(r"s\.e\.m\.?|s\.[de]\.?|(?:standard|std|st)\.? (?:deviation|dev|error|err)")
 _NOT_MEASURED = re.compile(r"\d ?%|\bnormal weight\b|\b(max|min|lower|upper) dose\b", re.I)
 _TABLE_NUMBER = re.compile(r"^(table|fig\.?|figure) ?s?\d+[a-z]?[.:) -]+(?=\w)", re.I)
+_OF_SIZES = re.compile(
+    r"(?!.*\b(numbers?|count\w*|by|class\w*|distribution)\b)((?!follicles|per)\w+ ){0,3}"
+    r"(diameters?|intensity|(follicle|oocyte) (area|size)s?)\b(?! (\w+ )?\d)"
+)
+_OF_CELLS = re.compile(r"(\w+ of )?(granulosa cells per|(tunel|caspase 3|ki 67) positive)\b")
 _OF_COUNTS = COUNT - {"no", "n", "nr", "num"} | {"healthy"}
 _LINKS = FILLER | ANIMALS | word_set("in at for from per by with and the mouse ovary n age")
 # The time after or of a treatment is no age at counting.
@@ -176,6 +181,12 @@ def among_siblings(texts: Sequence[str]) -> list[str]:
     if aged != {"P4"} or not any(own.group and not own.age for own in found.values()):
         return list(texts)
     return [re.sub(r"\bP4\b", f"P{_BREAK}4", text) for text in texts]
+
+
+def titles_no_counts(text: str) -> bool:
+    """Whether a title is like "Oocyte diameter in WT and KO mice", and names no counts too."""
+    name = key(_TABLE_NUMBER.sub("", text))
+    return bool(_OF_SIZES.match(name) or _OF_CELLS.match(name))
 
 
 def merged(stack: Sequence[Labels]) -> Labels:
@@ -307,5 +318,5 @@ def title_labels(text: str, *, ages: bool = True, sides: bool = True) -> Labels:
     if long:
         # "Density of primary follicles" is one, unlike "Follicle counts by size".
         measured = measured and (not found.counts or is_measured(" ".join(text.split()[:2])))
-        return found._replace(side="", statistic="", animal="", section="", measured=measured)
-    return found._replace(measured=measured)
+        found = found._replace(side="", statistic="", animal="", section="")
+    return found._replace(measured=measured or titles_no_counts(text))

@@ -92,6 +92,7 @@ _MEASURED = re.compile(
     r"volumes?|weights?|mass|log|ln|median|min|max|ci|cv|iqr|lower|upper|variance|var|error|"
     r"thickness|fold|pvalue|p value|difference|normali[sz]ed|relative (to|numbers?|follicle))\b"
 )
+_UNIT = re.compile(r"%|(/|\bper) ?(mm|[u\u03bc]m|mg|ml)|\((mm|[u\u03bc]m)\)|[a-z][ _]\u03bcm$")
 _CLERICAL = re.compile(r"\b(date|id|study|source|score|factor|non|not)\b")
 _USUAL_GROUPS = word_set(
     "wt wild wildtype ko cko dko knockout ki het hom homo heterozygous homozygous mut mutant tg "
@@ -206,8 +207,7 @@ def spread_stated(texts: Iterable[str]) -> str:
 
 def is_measured(text: str) -> bool:
     """Whether the text names a share, a size or some other quantity than a number of things."""
-    unit = re.search(r"%|(/|\bper) ?(mm|um|\u03bcm|mg|ml)|\((mm|um|\u03bcm)\)", plain(text))
-    return bool(unit or _MEASURED.search(" ".join(words(text))))
+    return bool(_UNIT.search(plain(text)) or _MEASURED.search(" ".join(words(text))))
 
 
 def is_no_count(text: str) -> bool:

@@ -12,7 +12,7 @@ from ....._notices import Notice
 from ...vocabulary._stages import is_other
 from .._draft import Draft, Proposal
 
-_MARKED = re.compile(r"\d\+|positive|negative", re.IGNORECASE)
+_MARKED = re.compile(r"\d\+|positive|negative|nuclear|stained|label+ed|expressing", re.IGNORECASE)
 
 
 def stages_across(draft: Draft) -> Proposal | None:

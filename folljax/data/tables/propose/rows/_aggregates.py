@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import statistics
 from collections.abc import Iterator
-from itertools import compress
+from itertools import compress, groupby, pairwise
 
 from ....._notices import Notice
 from ..._grid import at
@@ -42,6 +42,28 @@ def rows_that_sum_up(draft: Draft) -> Proposal:
         found.add(len(table.rows) - 1)
     counted = (i for i in sorted(found) if any(table.column(j)[i] != "" for j in block.counts))
     return Proposal(skip={table.numbers[i]: "total of rows" for i in counted}, notes=notes)
+
+
+def subtotals(draft: Draft) -> None:
+    """As in a pivot table, rows such as "WT" sum up the runs of IDs beside them."""
+    table, first = draft.placed, draft.used[0]
+    if first in draft.block.counts or draft.block.of_follicles:
+        return
+    shapes = [re.sub(r"\d+", "0", text_of(cell)) for cell in table.column(first)]
+    runs = [list(run) for _, run in groupby(range(len(shapes)), key=shapes.__getitem__)]
+    counts = list(map(table.column, draft.block.counts))
+    for pairs in (pairwise(runs), pairwise(reversed(runs))):
+        heads = [(head[0], run) for head, run in pairs if len(head) == 1 and len(run) > 1]
+        if len(heads) > 1 and all(
+            any(is_count(own[i]) and len({own[k] for k in run}) > 1 for own in counts)
+            and all(sums_up(own[i], [own[k] for k in run]) for own in counts)
+            for i, run in heads
+        ):
+            raise table.error(
+                min(heads)[0],
+                first,
+                "sums up the rows beside it; delete such rows, and give the groups a column",
+            )
 
 
 def _by_label(table: Found, block: Block, j: int, *, is_label: bool) -> tuple[set[int], set[int]]:

@@ -31,6 +31,7 @@ _BESIDE = re.compile(
 _NO = re.compile(r"no?|non|nein|f|false|falsch|faux|falso|0([.,]0+)?")
 _YES = re.compile(r"y(es)?|oui|ja|si|t|true|x|\+|1([.,]0+)?")
 _REMARK = re.compile(r"\b(excluded?|omit(ted)?|discard(ed)?|outlier|do not use)\b")
+_AGAIN = re.compile(r"[\W_]*(re-?count(ed)?|re-?do(ne)?|repeat(ed)?|dup(licate)?)[\W\d]*$", re.I)
 
 
 def status_of_follicles(draft: Draft) -> Proposal:
@@ -78,6 +79,17 @@ def _flags(table: Found, j: int) -> tuple[set[int], set[int]]:
     if _HEALTHY.fullmatch(name):
         return no, yes
     return (yes, no) if _ATRETIC.fullmatch(name) else (set(), set())
+
+
+def recounts(draft: Draft) -> None:
+    """An ID such as "M3 (recount)" beside "M3" is no further animal."""
+    table = draft.placed
+    for j in draft.block.having("animal"):
+        rows = zip(table.column(j), counted_rows(table, draft.block), strict=True)
+        ids = {text_of(cell): i for i, (cell, is_counted) in enumerate(rows) if is_counted}
+        for text, i in ids.items():
+            if (first := _AGAIN.sub("", text)) != text and first in ids:
+                raise table.error(i, j, f"seems to count {first!r} again; keep one of the two")
 
 
 def marks_of_exclusion(draft: Draft) -> Proposal:

@@ -13,7 +13,7 @@ from ..._choices import Choices
 from ..._grid import Grid
 from ..._table import NoCountsError
 from ...layout._record import Aside
-from ...vocabulary._labels import CORRECTED, RAW
+from ...vocabulary._labels import CORRECTED, RAW, titles_no_counts
 from ...vocabulary._names import meaning
 from ...vocabulary._quantities import quantity_in
 from ...vocabulary._words import heads_exclusions, is_measured, words
@@ -108,7 +108,8 @@ def _other_quantities(drafts: list[Draft]) -> dict[Draft, str]:
     best = min(map(rank, drafts))
     for draft in (draft for draft in drafts if rank(draft) == best == 4):
         title = [draft.table.grid.sheet, *draft.table.titles][-1]
-        if (draft.across or quantity_in(title) == "share") and not draft.choices.columns:
+        is_sure = draft.across or quantity_in(title) == "share" or titles_no_counts(title)
+        if is_sure and not draft.choices.columns:
             raise draft.table.header_error(
                 f"{title[:60]!r} names another quantity than numbers of follicles; change it if "
                 "they are counts",
