@@ -38,6 +38,8 @@ from .inference.fit._adequacy import Misfit as Misfit
 from .inference.fit._fit import fit as fit
 from .inference.fit._identifiability import Combination as Combination
 from .inference.fit._identifiability import Identifiability as Identifiability
+from .inference.fit._many import fit_many as fit_many
+from .inference.fit._many_result import ManyFits as ManyFits
 from .inference.fit._result import Fit as Fit
 from .inference.fit._result import Start as Start
 from .inference.fit._result import adequacy as adequacy

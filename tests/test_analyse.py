@@ -17,8 +17,8 @@ from benchmarks.calibration.generator import age_at, draw, means, times_in_stage
 from folljax.analysis.search._family import Family
 from folljax.analysis.search._hypothesis import EVERYTHING, Hypothesis, Structure
 from folljax.analysis.search._layout import Layout
-from folljax.analysis.search._scores import scores
 from folljax.cli import main
+from folljax.inference.problem._scores import scores
 
 slow = pytest.mark.slow
 
@@ -141,11 +141,11 @@ def test_equal_groups_without_feedback_show_neither():
 @pytest.mark.parametrize("differences", [("g",), ("x0", "K10"), EVERYTHING])
 def test_the_gradient_of_a_hypothesis_is_that_of_finite_differences(differences):
     family = Family(counts_of(table()), "wt", None)
-    family.simulator = family.simulator._replace(tolerances=np.array([1e-8, 1e-8]))
+    family.problem = family.problem.replace(rtol=1e-8, atol=1e-8)
     layout = Layout(family, Hypothesis(Structure((2, 3), True, True, filled=True), differences))
     theta = layout.theta(np.tile([*family.typical.values()], (2, 1)))
     direction = np.random.default_rng(0).normal(size=layout.size)
-    found = scores(family, [(layout, theta + h * direction) for h in (0, 1e-4, -1e-4)])
+    found = scores(layout.likelihood, theta + np.outer([0, 1e-4, -1e-4], direction))
     slope = (found.nll[1] - found.nll[2]) / 2e-4
     assert found.gradient[0] @ direction == pytest.approx(slope, rel=1e-3)
 

@@ -1,5 +1,6 @@
 """Programs that outlive their process."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -15,13 +16,17 @@ import folljax as fj
 from folljax.inference.problem._simulator import Simulator
 from folljax.runtime import _cache, _programs
 from folljax.runtime._programs import Program
+from folljax.simulate._arguments import solver_options
 from folljax.solvers._lanes import Loop, in_lanes
 
 COUNTING = """if True:
     import sys, jax.monitoring
     from folljax.cli import main
     seen = []
-    listen = lambda event, seconds, **_: seen.extend([event] * ("/compile/" in event))
+    def listen(event, seconds, fun_name="", **_):
+        # The cache lowers one call of `cholesky`, and compiles none, to make JAX load LAPACK.
+        loading = "cholesky" in fun_name and "backend_compile" not in event
+        seen.extend([event] * ("/compile/" in event and not loading))
     jax.monitoring.register_event_duration_secs_listener(listen)
     print(main(sys.argv[1:]), len(seen))
 """
@@ -51,7 +56,7 @@ def folder(tmp_path):
 
 
 def shape(model):
-    return Simulator.of(model, (), "rescaled", 1e-6, 1e-8).shape
+    return Simulator.of(model, (), "rescaled", solver_options(1e-6, 1e-8, None, 1)).shape
 
 
 def run(static, traces, values=(1.0, 2.0)):
@@ -185,15 +190,21 @@ def test_a_users_own_code_is_never_kept(folder):
     assert _cache.entry(run, shape(model.replace(feedback=fj.laws.Hill(2))))
 
 
-def test_special_functions_are_kept_but_not_calls_into_lapack(folder):
+@pytest.mark.parametrize(
+    ("name", "expected"), [("lgamma", np.log(2) * np.eye(2)), ("eigvalsh", [1.0, 5.0])]
+)
+def test_calls_into_libraries_are_kept_and_run_in_a_new_process(folder, name, expected):
     def applied(name, x):
-        return (jax.lax.lgamma(x) if name == "lgamma" else jax.numpy.linalg.cholesky(x),)
+        return (jax.lax.lgamma(x) if name == "lgamma" else jax.numpy.linalg.eigvalsh(x),)
 
-    for name in ("lgamma", "cholesky"):
-        Program(applied, "a test").map(name, [(np.eye(2) + 2,)])
+    Program(applied, "a test").map(name, [(np.eye(2) + 2,)])
     (entry,) = folder.glob("*.program")
-    (values,) = _cache.load(entry)(np.eye(2) + 2)
-    np.testing.assert_allclose(values, np.log(2) * np.eye(2), atol=1e-12)
+    script = (
+        "import pathlib, sys, numpy; from folljax.runtime import _cache; "
+        "print(_cache.load(pathlib.Path(sys.argv[1]))(numpy.eye(2) + 2)[0].tolist())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script, entry], text=True)
+    np.testing.assert_allclose(json.loads(printed), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("kept", [0, 10, -1])

@@ -210,7 +210,7 @@ def test_a_fit_resumes_from_its_checkpoint(run, monkeypatch, undrawn):
     max(Path("c").glob("*.npz")).unlink()
     search.reset_mock()
     assert as_json(run(*words)) == first | {"out": "folljax-fit-2"}
-    assert [len(call.args[1]) for call in search.call_args_list] == [4]
+    assert [len(call.args[0][0].starts) for call in search.call_args_list] == [4]
     assert load("folljax-fit-2").starts == load("folljax-fit").starts
     status, _, err = run(*words, "--seed", 1)
     assert status == 2

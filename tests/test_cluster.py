@@ -132,3 +132,11 @@ def test_a_checkpoint_tells_apart_inputs_that_print_alike(tmp_path, make):
         Checkpoint(tmp_path, [make(0.2)])
     with pytest.raises(ValueError, match="different inputs"):
         Checkpoint(tmp_path, [make(0.3)])
+
+
+def test_many_fits_do_not_depend_on_where_they_run(client):
+    model = fj.Compartments(f0=0.2, x0=500.0, f=0.0, g=1.0)
+    studies = [fj.Counts(age=[0, 2, 5], count=[480, 300 + i, 210]) for i in range(3)]
+    how = {"noise": "poisson", "method": "limit"}
+    here, there = (fj.fit_many(model, studies, "f0", **how, client=c) for c in (None, client))
+    assert there.ok.all() and there.to_xarray().identical(here.to_xarray())

@@ -9,7 +9,7 @@ import jax
 import pytest
 
 from folljax.cli import main
-from folljax.simulate import _device_trials
+from folljax.inference import _device_trials
 
 
 def broken(_):
@@ -57,12 +57,12 @@ def test_the_table_ends_with_a_verdict(monkeypatch, capsys, others, words):
 @pytest.mark.slow
 def test_two_cpu_devices_agree_on_the_real_work():
     run = subprocess.run(
-        [sys.executable, "-m", "folljax", "devices", "--members", "7", "--json"],
+        [sys.executable, "-m", "folljax", "devices", "--members", "17", "--json"],
         env=os.environ | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"},
         capture_output=True,
         text=True,
     )
     assert run.returncode == 0, run.stderr
     trials = json.loads(run.stdout)["trials"]
-    assert [trial["device"] for trial in trials] == ["cpu:0", "cpu:1"] * 3
-    assert [trial["difference"] for trial in trials[1::2]] == [0, 0, 0]
+    assert [trial["device"] for trial in trials] == ["cpu:0", "cpu:1"] * 4
+    assert [trial["difference"] for trial in trials[1::2]] == [0, 0, 0, 0]

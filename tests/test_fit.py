@@ -9,7 +9,7 @@ from truths import scipy_states
 
 import folljax as fj
 from folljax.inference.fit import _fit
-from folljax.inference.fit._minimise import minimise
+from folljax.inference.fit._minimise import Task, minimise
 
 DECAY = fj.Compartments(f0=0.2, x0=500.0, f=0.0, g=1.0)
 AGES = np.repeat([8.0, 1.0, 3.0, 0.0, 5.0], 4)
@@ -89,11 +89,11 @@ def test_a_poisoned_start_fails_alone_and_never_ranks_best(decay):
     starts = parameters.draw_starts(3, 0)
     starts[1, 0] = np.nan
     region = _fit.region_of(decay.problem)
-    batch = minimise(objective, starts, region)
+    (batch,) = minimise([Task(objective, starts, region)])
     assert batch.nll[1] == np.inf and batch.fate.tolist() == [0, 3, 0]
     for i in (0, 2):
         np.testing.assert_array_equal(
-            batch.theta[i], minimise(objective, starts[[i]], region).theta[0]
+            batch.theta[i], minimise([Task(objective, starts[[i]], region)])[0].theta[0]
         )
 
 
@@ -107,11 +107,11 @@ def test_a_fit_resumes_from_its_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr(_fit, "explore", search)
     run = functools.partial(fit_decay, COUNTS, ["x0", "f0"], starts=40)
     first = run(checkpoint=tmp_path)
-    assert sorted(len(call.args[1]) for call in search.call_args_list) == [8, 16, 16]
+    assert sorted(len(call.args[0][0].starts) for call in search.call_args_list) == [8, 16, 16]
     max(tmp_path.glob("*.npz")).unlink()
     search.reset_mock()
     assert run(checkpoint=tmp_path).starts == first.starts
-    assert [len(call.args[1]) for call in search.call_args_list] == [8]
+    assert [len(call.args[0][0].starts) for call in search.call_args_list] == [8]
     assert run().starts == first.starts
     with pytest.raises(ValueError, match="different inputs"):
         fit_decay(

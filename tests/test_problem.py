@@ -146,5 +146,5 @@ def test_progress_says_what_is_running(capsys, uncached):
     counts = fj.Counts(age=[1, 2], count=[90, 80])
     fj.fit(model, counts, "f0", noise="poisson", method="limit", progress=True)
     shown = capsys.readouterr().err
-    assert "Fitting, compiling the model" in shown
+    assert "Fitting, compiling the fit" in shown
     assert "?" not in shown

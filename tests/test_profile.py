@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from uncertainty_cases import fit_pool, pool_counts, pool_fit, ridge_fit
 
 import folljax as fj
-from folljax.inference.fit import _minimise
+from folljax.inference.profile import _walk
 from folljax.inference.profile._profile import profile
 
 
@@ -99,13 +99,13 @@ def test_one_failure_does_not_end_a_profile(monkeypatch):
     fit = pool_fit()
     clean = profile(fit, "K10").curves["K10"]
     hole = np.log(clean.values[clean.values > clean.estimate][1])
-    scores = _minimise.scores
+    best_points = _walk.best_points
 
-    def holed(self, thetas, data=None):
-        result = scores(self, thetas, data)
-        return result._replace(nll=np.where(abs(thetas[:, 2] - hole) < 1e-3, np.inf, result.nll))
+    def holed(tasks, steps):
+        points = best_points(tasks, steps)
+        return [x._replace(nll=np.inf) if abs(x.theta[2] - hole) < 1e-3 else x for x in points]
 
-    monkeypatch.setattr(_minimise, "scores", holed)
+    monkeypatch.setattr(_walk, "best_points", holed)
     curve = profile(fit, "K10").curves["K10"]
     assert curve.failed.sum() == 1
     assert curve.interval == pytest.approx(clean.interval, rel=1e-3)

@@ -85,7 +85,7 @@ def differing(sharing: Tests) -> list[str]:
 
 def pooled(fit: Fit) -> bool:
     """Whether there are several groups, and they share every parameter."""
-    source, default = fit.problem.map.table
+    source, default, *_ = fit.problem.map.table
     alike = (source == source[0]).all() and (default == default[0]).all()
     return len(fit.counts.groups) > 1 and bool(alike)
 

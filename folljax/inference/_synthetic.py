@@ -10,7 +10,7 @@ from ..data._counts import Counts
 from ..models._checks import check_range, scalar, whole_number
 from ..models._model import Model
 from ..models._structure import readout, stage_names
-from ..simulate._arguments import is_limit, output_times
+from ..simulate._arguments import is_limit, output_times, solver_options
 from ..simulate._solution import SolveError
 from ..simulate._solve import solve, solve_limit
 from .noise import noise_named
@@ -90,7 +90,7 @@ def synthetic_counts(
     limit, (sorted_ages, index) = is_limit(method), np.unique(times, return_inverse=True)
     if not isinstance(varies, Mapping | None):
         raise ValueError(f"varies must map names to SDs, as in {{'f0': 0.2}}, got {varies!r}")
-    simulator = Simulator.of(model, (), method, 1e-6, 1e-8)
+    simulator = Simulator.of(model, (), method, solver_options(1e-6, 1e-8, None, 1))
     follicles = simulator.run(simulator.vector[None], sorted_ages)[0][0, index]
     if not np.isfinite(follicles).all():
         solution = (solve_limit if limit else solve)(model, times)

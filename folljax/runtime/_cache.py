@@ -141,9 +141,18 @@ def load(path: Path) -> Any:
             return None
         with contextlib.suppress(OSError):
             os.utime(path)
+        _load_lapack()
         return deserialize_and_load(*pickle.loads(content[_DIGEST:]), execution_devices=_device())
     except Exception:
         return None
+
+
+@functools.cache
+def _load_lapack() -> None:
+    """JAX does so when it first lowers a call into it."""
+    import jax
+
+    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
 
 
 def store(path: Path, executable: Any) -> None:
@@ -154,9 +163,9 @@ def store(path: Path, executable: Any) -> None:
     with contextlib.suppress(Exception):
         from jax.experimental.serialize_executable import serialize
 
-        # A call into a library, such as LAPACK, works only once lowering has loaded that library.
+        # A call into a library works only once that is loaded, and `load` sees to LAPACK alone.
         # JAX's own special functions, such as "cpu_lgamma_ffi", are there from its import.
-        if not re.search('custom_call_target="(?!cpu_)', executable.as_text()):
+        if not re.search('custom_call_target="(?!cpu_|lapack_)', executable.as_text()):
             content = pickle.dumps(serialize(executable))
             write_file(path, hashlib.sha256(content).digest() + content, overwrite=True)
     _prune(path.parent)

@@ -1,5 +1,6 @@
 """Finished chunks on disk, so that an interrupted run resumes."""
 
+import dataclasses
 import functools
 import hashlib
 import inspect
@@ -89,11 +90,17 @@ def _fingerprint(inputs: Any) -> str:
                 functions.add(leaf)
                 describe(leaf)
                 visit([_contents(cell) for cell in leaf.__closure__ or ()])
+            elif dataclasses.is_dataclass(leaf) and not isinstance(leaf, type):
+                # Counts show only a summary of themselves.
+                describe(type(leaf))
+                visit([getattr(leaf, field.name) for field in dataclasses.fields(leaf)])
             elif isinstance(leaf, jax.Array | np.ndarray):
                 is_key = jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
                 values = np.asarray(jax.random.key_data(leaf) if is_key else leaf)
                 describe((values.shape, values.dtype))
-                digest.update(values.tobytes())
+                digest.update(
+                    values.astype(str if values.dtype == object else values.dtype).tobytes()
+                )
             else:
                 describe(leaf)
 

@@ -60,37 +60,64 @@ class Program:
         self._executables: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
 
-    def map(self, static: Hashable, calls: Sequence[Sequence[Any]]) -> list[list[np.ndarray]]:
-        """The outputs for each list of arrays, all of one shape, computed on all cores."""
-        executable = self._executable(static, calls[0])
+    def map(self, static: Hashable, calls: Sequence[Sequence[Any]]) -> list[Any]:
+        """The outputs for each list of arguments, computed on all cores and devices.
+
+        The arguments are pytrees of arrays, with the same shapes in every call.
+        """
+        devices = _devices()[: len(calls)]
+        executables = [self._executable(static, calls[0], device) for device in devices]
         # A setting made in a `with` block holds only in the thread that made it.
         float64 = jax.enable_x64.value
 
-        def run(share: Sequence[Sequence[Any]]) -> list[list[np.ndarray]]:
+        def run(number: int) -> Any:
             with jax.enable_x64(float64):
-                return [[np.asarray(x) for x in executable(*arrays)] for arrays in share]
+                outputs = executables[number % len(devices)](*calls[number])
+                return jax.tree.map(np.asarray, outputs)
 
-        size = -(-len(calls) // cores())
-        others = [_pool().submit(run, calls[i : i + size]) for i in range(size, len(calls), size)]
-        return run(calls[:size]) + [outputs for other in others for outputs in other.result()]
+        if len(calls) == 1 or workers() == 1:
+            return list(map(run, range(len(calls))))
+        return list(_pool(workers()).map(run, range(len(calls))))
 
-    def _executable(self, static: Hashable, arrays: Sequence[Any]) -> Any:
-        shapes = tuple((x.shape, x.dtype.str) for x in arrays)
-        key = (static, shapes, jax.default_device.value, jax.enable_x64.value)
+    def _executable(self, static: Hashable, arrays: Sequence[Any], device: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arrays)
+        shapes = tuple((x.shape, x.dtype.str) for x in leaves)
+        key = (static, shapes, device, jax.enable_x64.value)
         with self._lock:
-            if key not in self._executables:
+            if (key, structure) not in self._executables:
                 entry = _cache.entry(self._function, key)
                 found = entry and _cache.load(entry)
                 if not found:
-                    with doing(f"compiling {self._subject}"), _cache.not_in_jax_cache():
-                        function = functools.partial(self._function, static)
-                        found = _with_options(function, (), lambda x: x.lower(*arrays).compile())
+                    found = self._compiled(static, arrays, device)
                     if entry:
                         _cache.store(entry, found)
-                self._executables[key] = found
-            return self._executables[key]
+                self._executables[key, structure] = found
+            return self._executables[key, structure]
+
+    def _compiled(self, static: Hashable, arrays: Sequence[Any], device: Any) -> Any:
+        function = functools.partial(self._function, static)
+        subject = f"compiling {self._subject}"
+        with doing(subject), _cache.not_in_jax_cache(), jax.default_device(device):
+            return _with_options(function, (), lambda x: x.lower(*arrays).compile())
+
+
+def _devices() -> list[Any]:
+    """The one that the user has chosen, or else all. None stands for JAX's first."""
+    if (chosen := jax.default_device.value) is not None:
+        return [None if chosen == jax.local_devices()[0] else chosen]
+    return [None, *jax.local_devices()[1:]]
+
+
+def on_accelerator() -> bool:
+    device = jax.default_device.value or jax.default_backend()
+    return getattr(device, "platform", device) != "cpu"
+
+
+def workers() -> int:
+    """How many calls can run at once."""
+    return max(len(_devices()), 1 if on_accelerator() else cores())
 
 
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cores())
+def _pool(size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size)

@@ -7,8 +7,8 @@ import numpy as np
 from ...inference.noise._base import Values
 from .._reach import ages_in_reach
 from .._records import Advice
+from ._courses import courses
 from ._fits import Fitted
-from ._scores import courses
 
 _ANIMALS = (3, 6, 12, 18, 24, 36, 48)
 # The expected gap in deviance at which the wrong one is ruled out in four studies of five.
@@ -25,7 +25,7 @@ def separating_counts(first: Fitted, second: Fitted) -> Advice:
     counts, readouts = family.counts, family.problem.likelihood.design.readouts
     start = max(family.start(x.structure) for x in pair)
     ages = ages_in_reach(counts, max(start, family.treated_at or start))
-    solved = courses(family, [(x.layout, x.theta) for x in pair], ages)
+    solved = courses([(x.layout, x.theta) for x in pair], ages)
     means = [np.maximum(follicles @ readouts.T, 0) + 0.5 for follicles, _ in solved]
     slopes = [readouts @ x / mean[..., None] for (_, x), mean in zip(solved, means, strict=True)]
     gaps = np.nan_to_num(np.log(means[0] / means[1]))

@@ -70,10 +70,7 @@ class Family:
         free = dict.fromkeys(names, Free(per_group=treated_at is None))
         least = 1e-3 * counts.count[counts.count > 0].min(initial=10)
         self.problem = Problem(model, shifted, free, method=self.method, rtol=_RTOL, atol=least)
-        self.noise, self.simulator = (
-            self.problem.likelihood.noise,
-            self.problem.likelihood.simulator,
-        )
+        self.noise, simulator = self.problem.likelihood.noise, self.problem.likelihood.simulator
         self.law = null_law(self.problem, self.problem.start)
 
         addresses = {name: self.address(name, self.young) for name in self.typical}
@@ -82,8 +79,8 @@ class Family:
             addresses |= {name: f"{event}.fraction" for name, (event, _) in LOSSES.items()}
             self.typical |= {f"after.{x}": self.typical[x] for x in self.rates}
             self.typical |= dict.fromkeys(LOSSES, 1.0)
-        self.slots = np.array([self.simulator.slots(model, x)[0] for x in addresses.values()])
-        self.event_ages = [self.simulator.slots(model, f"{e.name}.age")[0] for e in model.events]
+        self.slots = np.array([simulator.slots(model, x)[0] for x in addresses.values()])
+        self.event_ages = [simulator.slots(model, f"{e.name}.age")[0] for e in model.events]
         self.spreads = self.noise.guess(counts)
         self.typical |= {name: self.spreads[name][0] for name in self.noise.spreads}
         self.columns = {name: i for i, name in enumerate(self.typical)}

@@ -9,18 +9,21 @@ import numpy as np
 
 from ...inference.fit._adequacy import Adequacy, adequacy_of, adequacy_of_units
 from ...inference.fit._laws import UnitLaws
+from ...inference.fit._minimise import Task, minimise
 from ...inference.fit._small_sample import NullLaw
 from ...inference.noise._base import Values
-from ._descent import descend
+from ...inference.problem._unit_scores import unit_scores
+from ._courses import courses
 from ._family import Family
 from ._hypothesis import Hypothesis
 from ._layout import Layout
-from ._scores import Point, courses, expected
-from ._units import contrasts_between, scores_of_units, spread_entries
+from ._units import contrasts_between
 
 # A direction with no information gets this much, which leaves all that it moves undetermined.
 _NO_INFORMATION = 1e-4
 _AFAR = 100.0
+# The fits are only as exact as ranking them needs.
+_TOLERANCE, _MOST_STEPS = 0.01, 40
 
 
 class Fitted:
@@ -64,8 +67,8 @@ class Fitted:
         family, layout = self.family, self.layout
         if (unit := family.problem.allowance.unit) is None:
             return None
-        scores = scores_of_units(layout, self.theta, unit)
-        return UnitLaws(family.law, family.problem, scores, spread_entries(layout))
+        scores = unit_scores(layout.likelihood, self.theta, unit)
+        return UnitLaws(family.law, family.problem, scores, layout.spreads)
 
     def law_against(self, null: "Fitted") -> NullLaw | None:
         """That of its gain over a special case; None where animals are independent."""
@@ -86,13 +89,13 @@ class Fitted:
 
     @functools.cached_property
     def adequacy(self) -> Adequacy | None:
-        (mean,), (slopes,) = expected(self.family, [(self.layout, self.theta)])
+        (mean,), _, (slopes,), _ = self.layout.likelihood.linearise(self.theta[None])
         inside = (self.theta > self.layout.lower) & (self.theta < self.layout.upper)
         slopes, counts = np.nan_to_num(slopes[:, inside]), self.family.counts
         allowance = self.family.problem.allowance
         if allowance.unit is None:
             return adequacy_of(counts, mean, np.hstack([slopes, allowance.unmeasured]))
-        scores = scores_of_units(self.layout, self.theta, allowance.unit)
+        scores = unit_scores(self.layout.likelihood, self.theta, allowance.unit)
         return adequacy_of_units(counts, allowance, mean, slopes, scores)
 
     @property
@@ -103,7 +106,7 @@ class Fitted:
     def first_counts(self) -> Values:
         """By group and link, the follicles at the age where a model with filled stages starts."""
         ages = np.array([self.family.late])
-        ((follicles, _),) = courses(self.family, [(self.layout, self.theta)], ages)
+        ((follicles, _),) = courses([(self.layout, self.theta)], ages)
         return np.maximum(np.nan_to_num(follicles[:, 0]), 0)
 
 
@@ -183,12 +186,16 @@ class Fits:
             goals.append(old.nll)
         self._descend(points, goals)
 
-    def _descend(self, points: list[Point], goals: list[float]) -> None:
-        ends = descend(self.family, points, np.array(goals)) if points else []
+    def _descend(self, points: list[tuple[Layout, Values]], goals: list[float]) -> None:
+        tasks = [
+            Task(layout.likelihood, theta[None], layout.region, _TOLERANCE, goal)
+            for (layout, theta), goal in zip(points, goals, strict=True)
+        ]
+        ends = minimise(tasks, steps=_MOST_STEPS) if tasks else []
         for (layout, _), end in zip(points, ends, strict=True):
-            old = self._fitted.get(layout.hypothesis)
-            if old is None or end[1] < old.nll:
-                self._fitted[layout.hypothesis] = Fitted(layout, *end)
+            old, nll = self._fitted.get(layout.hypothesis), float(end.nll[0])
+            if old is None or nll < old.nll:
+                self._fitted[layout.hypothesis] = Fitted(layout, end.theta[0], nll, end.fisher[0])
 
     def _rough(self, hypothesis: Hypothesis) -> Values:
         family = self.family

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...inference.fit._fit import assemble, region_of
-from ...inference.fit._minimise import minimise
+from ...inference.fit._minimise import Task, minimise
 from ...inference.fit._result import Fit
 from ...inference.problem._parameters import Free
 from ...inference.problem._problem import Problem
@@ -78,7 +78,7 @@ def as_fit(fitted: Fitted) -> Fit:
     theta = parameters.theta(np.array([found[address][own[0]] for address, own in pairs]))
     # The model's own values are the first start of any later fit of the study file.
     initial = np.clip([theta, problem.start], *problem.bounds)
-    minima = minimise(problem.likelihood, initial, region_of(problem), tolerance=1e-5)
+    (minima,) = minimise([Task(problem.likelihood, initial, region_of(problem), tolerance=1e-5)])
     return assemble(problem, initial, minima, 0)
 
 

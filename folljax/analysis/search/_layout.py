@@ -1,10 +1,14 @@
 """From a hypothesis's vector of free parameters to each group's values."""
 
+import dataclasses
+import functools
 import math
 
 import numpy as np
 
+from ...inference.fit._scoring import Region
 from ...inference.noise._base import Values
+from ...inference.problem._likelihood import Assignment, Likelihood, Scales
 from ._family import LOSSES, Family
 from ._hypothesis import EVERYTHING, Hypothesis
 
@@ -25,7 +29,7 @@ class Layout:
         source, factor: For each value, the entries of theta; -1 for none.
         lower, upper: Bounds on theta.
         rows: Each group's row of the table.
-        lanes: The row and the entry of each derivative that a solve must give.
+        spreads: The entries that are the noise's spreads.
     """
 
     def __init__(self, family: Family, hypothesis: Hypothesis) -> None:
@@ -53,19 +57,52 @@ class Layout:
             self._own_values(row, shared)
 
         self.scale, self.lower, self.upper = np.array(self._entries).T
-        self.size, model = len(self._entries), slice(len(family.slots))
-        entries = np.arange(self.size)
-        self._first, self._second = (x[..., None] == entries for x in (self.source, self.factor))
-        self.lanes = np.nonzero((self._first | self._second)[:, model].any(axis=1))
+        self.size, self._scales = len(self._entries), Scales(self.scale == 0, self.scale)
+        self.region = Region(self.lower, self.upper, np.ones(self.size))
+        self.spreads = [int(self.source[0, family.columns[x]]) for x in family.noise.spreads]
+        default = np.where(self.source < 0, self.constant, 0.0)
+        self._table = Assignment(self.source, default, self.constant, self.factor)
 
     def table(self, theta: Values) -> tuple[Values, Values]:
         """The values, and their slopes by theta along a last axis."""
-        linear = self.scale > 0
-        values = np.append(np.where(linear, self.scale * np.sinh(theta), np.exp(theta)), 1.0)
-        slopes = np.where(linear, self.scale * np.cosh(theta), values[:-1])
-        first, second = values[self.source], values[self.factor]
-        both = self._first * second[..., None] + self._second * first[..., None]
-        return self.constant * first * second, both * slopes * self.constant[..., None]
+        values, (row, entry) = self._scales.values(theta), np.indices((len(self.source), self.size))
+        slopes = self._table.slopes(values, row.ravel(), entry.ravel()).reshape(*row.shape, -1)
+        return self._table(values), slopes.mT * self._scales.slopes(theta)
+
+    def since_start(self, ages: Values) -> Values:
+        """The ages as the solves count them."""
+        return np.maximum(ages - self.family.start(self.hypothesis.structure), 0)
+
+    @functools.cached_property
+    def likelihood(self) -> Likelihood:
+        """That of the counts under the hypothesis."""
+        plain = self.family.problem.likelihood
+        counting = plain.counting.source.copy()
+        counting[:, : len(self.spreads)] = self.spreads
+        return dataclasses.replace(
+            plain,
+            scales=self._scales,
+            jumps=np.zeros(self.size, bool),
+            vectors=self._vectors(),
+            variant=self.rows,
+            counting=plain.counting._replace(source=counting),
+            design=plain.design._replace(ages=self.since_start(np.unique(self.family.counts.age))),
+        )
+
+    def _vectors(self) -> Assignment:
+        """The model's vector for each row of the table."""
+        family, slots = self.family, self.family.slots
+        default = np.tile(family.problem.likelihood.simulator.vector, (len(self.source), 1))
+        default[:, family.event_ages] = (family.treated_at or 0) - family.start(
+            self.hypothesis.structure
+        )
+        source, factor = np.full((2, *default.shape), -1)
+        weight, own = np.ones(default.shape), self._table.at(np.s_[:, : len(slots)])
+        source[:, slots], default[:, slots], weight[:, slots], factor[:, slots] = own
+        # The table holds the share that survives a loss, and the model the share that is lost.
+        lost = slots[np.isin(list(family.columns)[: len(slots)], list(LOSSES))]
+        default[:, lost], weight[:, lost] = 1 - default[:, lost], -weight[:, lost]
+        return Assignment(source, default, weight, factor)
 
     def theta(self, table: Values) -> Values:
         """The point that comes closest to a table with a row for each group."""

@@ -7,8 +7,8 @@ import numpy as np
 from ...inference.noise._base import Values
 from .._reach import POOL_LABELS
 from .._records import Headline
+from ._courses import courses
 from ._fits import Fitted
-from ._scores import courses
 
 _Z = 1.96
 # Beyond this standard error of its logarithm, the curvature says nothing reliable of a quantity.
@@ -24,7 +24,7 @@ def headline_quantities(kept: list[Fitted], threshold: float | None) -> tuple[He
     ages = start + _HORIZON * (last - start) * np.linspace(0, 1, _GRID) ** 2
     if family.treated_at is not None:
         ages = np.sort([*ages, family.treated_at, max(family.treated_at - 1e-6 * last, start)])
-    solved = zip(kept, courses(family, [(x.layout, x.theta) for x in kept], ages), strict=True)
+    solved = zip(kept, courses([(x.layout, x.theta) for x in kept], ages), strict=True)
     pools = np.array([_band(x, values[..., 0], slopes[:, :, 0]) for x, (values, slopes) in solved])
     found = []
 
@@ -75,7 +75,7 @@ def _ages_at(fitted: Fitted, pools: Values, ages: Values, threshold: float) -> V
         if family.treated_at is not None and found[1, group] <= family.treated_at:
             continue
         fine = np.linspace(ages[step - 1], ages[step], _FINE)
-        ((follicles, slopes),) = courses(family, [(fitted.layout, fitted.theta)], fine)
+        ((follicles, slopes),) = courses([(fitted.layout, fitted.theta)], fine)
         pool, start = follicles[group, :, 0], family.start(fitted.structure)
         if math.isfinite(age := _crossing(pool, fine, threshold)):
             nearest = np.argmin(np.abs(fine - age))

@@ -8,7 +8,7 @@ from .._errors import FAILED
 from .._output import Json, say, say_json, say_list, say_table, tell
 
 if TYPE_CHECKING:
-    from ...simulate._device_trials import Trial
+    from ...inference._device_trials import Trial
 
 _ONLY_CPU = (
     "JAX sees no GPU, so there was nothing to compare. For one of NVIDIA's, install JAX's CUDA "
@@ -25,8 +25,8 @@ def devices(
     """Check that each GPU gives the CPU's answers, and time both."""
     import jax
 
+    from ...inference import _device_trials
     from ...runtime._chunks import cores
-    from ...simulate import _device_trials
 
     names = list(map(_device_trials.label, _device_trials.devices()))
     tell(f"Running batches of {members:,} on {', '.join(names)}. Each is compiled first.")

@@ -1,23 +1,22 @@
 """The likelihood-ratio statistic on counts that are drawn from the null hypothesis."""
 
+import dataclasses
 import functools
 from typing import Any
 
 import numpy as np
 
 from ...runtime._chunks import map_chunks
-from ..fit._minimise import Request, best_points
+from ..fit._minimise import Task, best_points
 from ..individuals._population import own_means
 from ..noise._base import Observed, Values
 from ..problem._likelihood import Likelihood
 
 _CHUNK = 48
 
-Search = tuple[Likelihood, Request]
-
 
 def null_statistics(
-    full: Search, null: Search, truth: Values, count: int, seed: int, **where: Any
+    full: Task, null: Task, truth: Values, count: int, seed: int, **where: Any
 ) -> Values:
     """Twice the gain in nll on `count` data sets round the means and spreads in `truth`.
 
@@ -28,21 +27,24 @@ def null_statistics(
     return np.concatenate(list(map_chunks(work, tasks, label="Bootstrap", **where)))
 
 
-def _statistics(full: Search, null: Search, truth: Values, seed: int, numbers: Any) -> Values:
+def _statistics(full: Task, null: Task, truth: Values, seed: int, numbers: Any) -> Values:
     rngs = (np.random.default_rng([seed, i]) for i in numbers)
-    drawn = [redraw(null[0], _of_new_individuals(null, truth, rng), rng) for rng in rngs]
-    data = Observed(*map(np.array, zip(*drawn, strict=True)))
-    with_, without = (
-        np.array([x.nll for x in best_points(likelihood, [request] * len(drawn), data=data)])
-        for likelihood, request in (full, null)
-    )
+    drawn = [redraw(null.likelihood, _of_new_individuals(null, truth, rng), rng) for rng in rngs]
+    with_, without = _least_nlls(full, drawn), _least_nlls(null, drawn)
     with np.errstate(invalid="ignore"):
         return np.where(np.isfinite(with_ + without), 2 * np.maximum(without - with_, 0), np.nan)
 
 
-def _of_new_individuals(null: Search, truth: Values, rng: np.random.Generator) -> Values:
+def _least_nlls(task: Task, drawn: list[Observed]) -> Values:
+    likelihoods = (dataclasses.replace(task.likelihood, data=data) for data in drawn)
+    return np.array(
+        [x.nll for x in best_points([task._replace(likelihood=x) for x in likelihoods])]
+    )
+
+
+def _of_new_individuals(null: Task, truth: Values, rng: np.random.Generator) -> Values:
     """`truth`, with means of their own for individuals that differ. The null starts at its best."""
-    likelihood, (starts, _) = null
+    likelihood, starts = null.likelihood, null.starts
     if (variation := likelihood.variation) is None:
         return truth
     u = rng.standard_normal((len(variation.members.rows), variation.loading.shape[1]))

@@ -17,6 +17,7 @@ from ...simulate._solution import SolveError
 from ..fit._adequacy import WARNING_LEVEL
 from ..fit._fit import region_of
 from ..fit._laws import laws_at
+from ..fit._minimise import Task
 from ..fit._multistart import best_point
 from ..fit._result import SAME_OPTIMUM, Fit, check_fit, criteria, on_rejection
 from ..fit._small_sample import NullLaw, null_law
@@ -178,7 +179,7 @@ def compare(
         starts = np.vstack(
             [guess, inner.parameters.draw_starts(int(np.clip(len(fit.starts) // 2, 1, 15)), seed)]
         )
-        without = best_point(inner.likelihood, starts, narrow)
+        without = best_point(Task(inner.likelihood, starts, narrow))
         if not np.isfinite(without.nll):
             raise SolveError("The null model could not be solved from any start.")
         theta = embedding.theta(full, inner, without.theta)
@@ -190,7 +191,7 @@ def compare(
             # The statistic is a maximum over the idle parameters, for drawn counts as for real
             # ones.
             starts = np.vstack([starts, np.where(idle, layout.draw_starts(13, seed), starts[-1])])
-        with_ = best_point(full.likelihood, starts, region)
+        with_ = best_point(Task(full.likelihood, starts, region))
     statistic = 2 * max(without.nll - with_.nll, 0.0)
     law = plain if full.allowance.unit is None else _law(full, with_.theta, embedding, moving)
 
@@ -209,8 +210,8 @@ def compare(
     simulated = np.zeros(0)
     if draws:
         searches = (
-            (full.likelihood, (starts, region)),
-            (inner.likelihood, (without.theta[None], narrow)),
+            Task(full.likelihood, starts, region),
+            Task(inner.likelihood, without.theta[None], narrow),
         )
         where = {"client": client, "checkpoint": checkpoint, "progress": progress}
         simulated = null_statistics(*searches, expected(inner, without.theta), draws, seed, **where)

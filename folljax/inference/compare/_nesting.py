@@ -51,7 +51,7 @@ def fair_to_groups(problem: Problem, fixed: Mapping[str, float]) -> tuple[Proble
     Turning off a feedback that differs between groups would also turn off their difference. So the
     groups may then differ in their pools, and in the rate on which that feedback acts.
     """
-    (source, default), rates = problem.map.table, set()
+    (source, default, *_), rates = problem.map.table, set()
     for address in (Address.of(name) for name, value in fixed.items() if value == 0):
         if address.keyword in PARAMETERS and address.stem in problem.map.addresses:
             column = problem.map.addresses.index(address.stem)

@@ -34,7 +34,7 @@ def trade_offs(problem: Problem, theta: Values) -> dict[str, tuple[Likelihood, V
     for name in (x for x in _SCALES if x not in known and kind_of(problem.model, x)):
         own = np.zeros(len(likelihood.simulator.vector))
         own[likelihood.simulator.slots(problem.model, name)] = 1
-        source, default = likelihood.vectors
+        source, default = likelihood.vectors.source, likelihood.vectors.default
         if not (direction := own * default * (source < 0)).any():
             continue
         other = dataclasses.replace(

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,13 +28,15 @@ from ._adequacy import WARNING_LEVEL, adequacy_at, on_adequacy
 from ._assumed import relative_to
 from ._identifiability import covariance_of, identify
 from ._laws import laws_at
-from ._minimise import Fate, Minima, minimise
-from ._multistart import explore, polish
+from ._minimise import Minima, Task, minimise
+from ._multistart import explore, polish, starts_roughly
 from ._on_design import on_meaning
 from ._result import SAME_OPTIMUM, Fit, Start
 from ._scoring import Region
+from ._search import Fate
 
 if TYPE_CHECKING:
+    import diffrax
     import optax
 
 # The error in nll beyond which the integrals over individuals are reported as rough.
@@ -61,6 +63,7 @@ def fit(
     cluster: str | Sequence[str] | None = None,
     block: str | Sequence[str] | None = None,
     per: str | None = None,
+    solver: "diffrax.AbstractSolver | None" = None,
 ) -> Fit:
     """Estimate parameters from counts by maximum likelihood, from many starts at once.
 
@@ -93,6 +96,7 @@ def fit(
         block: The column of cohorts or observers. Each gets its own factor on each stage.
         per: The column with the amount of tissue examined, which multiplies each expected count.
             The model's numbers are then those in the median amount.
+        solver: Any diffrax solver, as in `solve`. The default is far faster.
 
     Returns:
         The estimates, their standard errors, and any reasons for caution. Pass it to `profile`,
@@ -114,31 +118,46 @@ def fit(
         ['x0', 'f0', 'size']
     """
     how = {"fixed": fixed, "noise": noise, "method": method, "rtol": rtol, "atol": atol}
-    problem = Problem(model, counts, free, **how, cluster=cluster, block=block, per=per)
+    design = {"cluster": cluster, "block": block, "per": per}
+    problem = Problem(model, counts, free, **how, **design, solver=solver)
     initial = problem.parameters.draw_starts(
         whole_number("starts", starts), whole_number("seed", seed, 0)
     )
-    if optimizer is not None and not hasattr(optimizer, "update"):
-        raise ValueError(
-            f"optimizer must be one of optax's, such as optax.adam(0.05), got {optimizer!r}"
-        )
-    steps = None if steps is None else whole_number("steps", steps, 0)
-    region, usual = region_of(problem), optimizer is None and steps is None
-    options = {} if usual else {"optimizer": optimizer, "steps": steps}
-    search = functools.partial(
-        explore if usual else minimise, problem.likelihood, region=region, **options
-    )
+    task, options = Task(problem.likelihood, initial, region_of(problem)), chosen(optimizer, steps)
+    rough = not options and starts_roughly(task)
+    search = functools.partial(_search, explore if rough else minimise, task, options)
 
     if client is None and checkpoint is None:
         with progress_bar(starts, progress, "Fitting") as bar:
             minima = search(initial, finished=bar.update)
     else:
-        tasks = np.split(initial, range(16, starts, 16))
+        chunks = np.split(initial, range(16, starts, 16))
         where = {"client": client, "checkpoint": checkpoint, "progress": progress}
-        parts = map_chunks(search, tasks, label="Fitting", **where)
+        parts = map_chunks(search, chunks, label="Fitting", **where)
         minima = Minima(*map(np.concatenate, zip(*parts, strict=True)))
-    minima = polish(problem.likelihood, minima, region) if usual else minima
+    if rough:
+        (minima,) = polish([task], [minima])
     return assemble(problem, initial, minima, seed)
+
+
+def chosen(optimizer: "optax.GradientTransformation | None", steps: int | None) -> dict[str, Any]:
+    """The checked options of `minimise`. There are none unless the user gave one."""
+    if optimizer is not None and not hasattr(optimizer, "update"):
+        raise ValueError(
+            f"optimizer must be one of optax's, such as optax.adam(0.05), got {optimizer!r}"
+        )
+    steps = None if steps is None else whole_number("steps", steps, 0)
+    return {} if optimizer is None and steps is None else {"optimizer": optimizer, "steps": steps}
+
+
+def _search(
+    how: Callable[..., list[Minima]],
+    task: Task,
+    options: dict[str, Any],
+    starts: Values,
+    **more: Any,
+) -> Minima:
+    return how([task._replace(starts=starts)], **options, **more)[0]
 
 
 def region_of(problem: Problem) -> Region:
@@ -235,9 +254,10 @@ def _on_starts(starts: tuple[Start, ...]) -> list[Notice]:
 def _first_failure(problem: Problem, theta: Values) -> str:
     verb = solve_limit if problem.method == "limit" else solve
     ages, steps = np.unique(problem.counts.age), problem.likelihood.simulator.shape.max_steps
+    how = {"rtol": problem.rtol, "atol": problem.atol, "solver": problem.solver}
     try:
         for model in problem.models(theta).values():
-            verb(model, ages, rtol=problem.rtol, atol=problem.atol, max_steps=steps)
+            verb(model, ages, **how, max_steps=steps)
     except (SolveError, ValueError) as error:
         return f"At the first: {error}"
     return "The likelihood or its gradient is not finite at any of them."

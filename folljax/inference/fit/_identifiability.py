@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from ..._notices import Notice
 from ..noise._base import Values
@@ -60,9 +61,19 @@ def covariance_of(parameters: Parameters, fisher: Values) -> Values:
     return (axes / np.maximum(curvatures, floor)) @ axes.T * scale
 
 
+def standard_errors_of(parameters: Parameters, values: Values, covariance: Values) -> Values:
+    """On the scale of the `values`. Infinite for a parameter that the data do not determine."""
+    errors = np.sqrt(np.diag(covariance)) * np.where(parameters.log, values, 1.0)
+    return np.where(_is_loose(parameters, covariance), np.inf, errors)
+
+
+def _is_loose(parameters: Parameters, covariance: Values) -> NDArray[np.bool_]:
+    return np.sqrt(np.diag(covariance)) > UNDETERMINED * parameters.unit
+
+
 def identify(parameters: Parameters, theta: Values, covariance: Values) -> Identifiability:
     names = np.array(parameters.names)
-    loose = np.sqrt(np.diag(covariance)) > UNDETERMINED * parameters.unit
+    loose = _is_loose(parameters, covariance)
     entries = np.flatnonzero(loose & parameters.log)
     block = covariance[np.ix_(entries, entries)]
     combinations = []

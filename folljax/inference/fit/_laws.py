@@ -11,7 +11,7 @@ from ..problem._problem import Problem
 from ..problem._scores import Scores
 from ..problem._unit_scores import unit_scores
 from ._sandwich import Sandwich, explained, inverse_root
-from ._small_sample import NullLaw, null_law
+from ._small_sample import NullLaw, design_effect, has_animals_to_spare, null_law
 
 # From further columns of slopes of the log means, to each unit's scores for theta and for those.
 UnitScores = Callable[[Values], Scores]
@@ -142,6 +142,13 @@ class UnitLaws(Laws):
     @functools.cached_property
     def _turn(self) -> Values:
         return self._sandwich.root[: self._size].T @ self._fisher @ self._plain_root
+
+
+def information_at(problem: Problem, theta: Values, fisher: Values) -> Values:
+    """That of `laws_at`, without a solve where the design leaves nothing to find out."""
+    if problem.allowance.unit is None and has_animals_to_spare(problem):
+        return fisher / design_effect(problem)
+    return laws_at(problem, theta).information(fisher)
 
 
 def laws_at(problem: Problem, theta: Values) -> Laws:

@@ -16,7 +16,7 @@ from ..individuals._population import residuals
 from ..noise._base import Values
 from ..problem._problem import Problem, expected
 from ._adequacy import LEVEL, Adequacy, adequacy_at, on_adequacy
-from ._identifiability import Identifiability, formula_of, identify
+from ._identifiability import Identifiability, formula_of, identify, standard_errors_of
 from ._on_design import on_units
 
 if TYPE_CHECKING:
@@ -97,11 +97,9 @@ class Fit(Tabular):
     @property
     def standard_errors(self) -> dict[str, float]:
         """From `covariance`. Infinite for a parameter that the data do not determine."""
-        slopes = np.where(self.problem.parameters.log, list(self.estimates.values()), 1.0)
-        errors = slopes * np.sqrt(np.diag(self.covariance))
-        loose = self.identifiability.undetermined
-        pairs = zip(self.estimates, errors.tolist(), strict=True)
-        return {name: math.inf if name in loose else error for name, error in pairs}
+        values = np.array(list(self.estimates.values()))
+        errors = standard_errors_of(self.problem.parameters, values, self.covariance)
+        return dict(zip(self.estimates, errors.tolist(), strict=True))
 
     @property
     def aic(self) -> float:

@@ -79,6 +79,16 @@ def design_effect(problem: Problem) -> float:
     return unlinked_stages(problem.counts) if cautious or linked else 1.0
 
 
+def has_animals_to_spare(problem: Problem) -> bool:
+    """Whether each spread would have counts left, even if it alone bore all the parameters."""
+    likelihood = problem.likelihood
+    group, size = likelihood.design.group, likelihood.size
+    first = np.unique(likelihood.data.animal, return_index=True)[1]
+    animals = np.bincount(group[first], minlength=len(likelihood.variant))
+    further = np.bincount(group) - animals
+    return bool(np.all((animals > size) & ((further == 0) | (further > size))))
+
+
 def null_law(problem: Problem, theta: Values) -> NullLaw:
     """That of the spread with the least to go on: in any group, and between or within animals."""
     law, variation = _of_noise(problem, theta), problem.likelihood.variation

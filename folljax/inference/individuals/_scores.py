@@ -38,16 +38,12 @@ class Integrals(NamedTuple):
     u: Values
 
 
-def varied_scores(
-    likelihood: Likelihood, variation: Variation, thetas: Values, data: Observed
-) -> Scores:
-    """`data` may give each point its own observations, along a leading axis."""
+def varied_scores(likelihood: Likelihood, variation: Variation, thetas: Values) -> Scores:
     numbers = variation.members.rows.size * len(variation.rule.lattice.nodes) * thetas.shape[1]
     step, parts = max(_MOST_NUMBERS // numbers, 1), []
     for some in (slice(first, first + step) for first in range(0, len(thetas), step)):
-        own = data if data.count.ndim == 1 else Observed(*(column[some] for column in data))
         with np.errstate(all="ignore"):
-            parts.append(_scores(likelihood, variation, thetas[some], own))
+            parts.append(_scores(likelihood, variation, thetas[some]))
     return Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -61,9 +57,7 @@ class _Nodes(NamedTuple):
     integrals: Integrals
 
 
-def _at_nodes(
-    likelihood: Likelihood, variation: Variation, thetas: Values, data: Observed
-) -> _Nodes:
+def _at_nodes(likelihood: Likelihood, variation: Variation, thetas: Values) -> _Nodes:
     lattice, (count, size), rows = variation.rule.lattice, thetas.shape, variation.members.rows
     design, cell = _cells(likelihood.design)
     points = variation.thetas(thetas, lattice.nodes).reshape(-1, size)
@@ -72,13 +66,13 @@ def _at_nodes(
     table = np.log(mean + likelihood.floor).reshape(count, -1, mean.shape[1]).mT
     slopes = slopes.reshape(count, table.shape[2], -1, size).swapaxes(1, 2)
     of_spreads = of_spreads[:: table.shape[2]]
-    found = _integrals(likelihood, variation, thetas, table[:, cell[rows]], data, 1.0)
+    found = _integrals(likelihood, variation, thetas, table[:, cell[rows]], 1.0)
     return _Nodes(table, slopes, of_spreads, cell, found)
 
 
-def _scores(likelihood: Likelihood, variation: Variation, thetas: Values, data: Observed) -> Scores:
+def _scores(likelihood: Likelihood, variation: Variation, thetas: Values) -> Scores:
     lattice, rows = variation.rule.lattice, variation.members.rows
-    table, slopes, of_spreads, cell, found = nodes = _at_nodes(likelihood, variation, thetas, data)
+    table, slopes, of_spreads, cell, found = nodes = _at_nodes(likelihood, variation, thetas)
     by_cell = np.zeros_like(table)
     np.add.at(by_cell.swapaxes(0, 1), cell[rows], np.moveaxis(found.by_table, 0, 2))
     by_node = np.einsum("pcn,pcnk->pnk", by_cell, slopes)
@@ -97,7 +91,7 @@ def individual_scores(
 ) -> Scores:
     """By individual, for theta and then for `further` slopes of the rows' log means."""
     (rows, real), lattice = variation.members, variation.rule.lattice
-    nodes = _at_nodes(likelihood, variation, theta[None], likelihood.data)
+    nodes = _at_nodes(likelihood, variation, theta[None])
     nll, by_table, by_spreads, _ = (x[0] for x in nodes.integrals)
     by_table, slopes = by_table * real[..., None], np.nan_to_num(nodes.slopes[0])
     by_node = np.einsum("irn,irnk->ink", by_table, slopes[nodes.cell[rows]])
@@ -137,7 +131,7 @@ def second_opinion(
     points = variation.thetas(theta, _CHECK * variation.rule.lattice.nodes)
     table = np.log(likelihood.expected(points, design)[0] + likelihood.floor).T
     table = table[None, cell[variation.members.rows]]
-    found = _integrals(likelihood, variation, theta[None], table, likelihood.data, _CHECK)
+    found = _integrals(likelihood, variation, theta[None], table, _CHECK)
     return float(found.nll.sum()), np.nan_to_num(found.u[0])
 
 
@@ -154,7 +148,6 @@ def _integrals(
     variation: Variation,
     thetas: Values,
     table: Values,
-    data: Observed,
     stretch: float,
 ) -> Integrals:
     """`table` has the axes point, individual, place and node."""
@@ -163,7 +156,8 @@ def _integrals(
     spreads = likelihood.counting(likelihood.values(thetas))[:, group, : len(noise.spreads)]
     count, block = shape[0] * shape[1], _BLOCK[rule.lattice.dimensions]
     real, *observed = (
-        np.broadcast_to(x, table.shape[:3]) for x in (members.real, *members.observed(data))
+        np.broadcast_to(x, table.shape[:3])
+        for x in (members.real, *members.observed(likelihood.data))
     )
     columns = [table, spreads, real, np.full(shape, stretch), *observed]
     blocks = np.minimum(np.arange(count + -count % block), count - 1).reshape(-1, block)

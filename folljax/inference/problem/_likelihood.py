@@ -43,15 +43,64 @@ class Design(NamedTuple):
         return self._replace(**{name: getattr(self, name)[rows] for name in self._fields[2:]})
 
 
+class Scales(NamedTuple):
+    """How each entry of theta gives its parameter. By default it is the parameter itself.
+
+    Attributes:
+        log: Whether it is the logarithm.
+        knee: If above 0, the scale is linear below this value and logarithmic above it.
+    """
+
+    log: NDArray[np.bool_]
+    knee: Values
+
+    def values(self, theta: Any) -> Any:
+        xp, bent = theta.__array_namespace__(), self.knee > 0
+        others = xp.where(bent, self.knee * xp.sinh(bent * theta), theta)
+        return xp.where(self.log, xp.exp(xp.where(self.log, theta, 0.0)), others)
+
+    def slopes(self, theta: Any) -> Any:
+        """Of each parameter by its entry."""
+        xp, bent = theta.__array_namespace__(), self.knee > 0
+        others = xp.where(bent, self.knee * xp.cosh(bent * theta), 1.0)
+        return xp.where(self.log, xp.exp(xp.where(self.log, theta, 0.0)), others)
+
+
 class Assignment(NamedTuple):
-    """A table of values: each is that of the free parameter `source`, or its default at -1."""
+    """A table of values: each is its `default`, plus the free parameter `source` unless that is -1.
+
+    Attributes:
+        weight, factor: If given, the parameter is multiplied by this number, and by this second
+            parameter unless it is -1.
+    """
 
     source: NDArray[np.int_]
     default: Values
+    weight: Values | None = None
+    factor: NDArray[np.int_] | None = None
 
     def __call__(self, values: Any) -> Any:
-        xp = values.__array_namespace__()
-        return xp.where(self.source >= 0, values[..., self.source], self.default)
+        xp, own = values.__array_namespace__(), values[..., self.source]
+        if self.weight is not None:
+            own = own * self.weight * _or_one(values, self.factor)
+        return xp.where(self.source >= 0, own, 0.0) + self.default
+
+    def at(self, index: Any) -> "Assignment":
+        """A part of the table, with weights and factors."""
+        source, default, weight, factor = self
+        if weight is None or factor is None:
+            weight, factor = np.ones(source.shape), np.full(source.shape, -1)
+        return Assignment(source[index], default[index], weight[index], factor[index])
+
+    def slopes(self, values: Values, row: NDArray[np.int_], entry: NDArray[np.int_]) -> Values:
+        """Of each of these rows by the free parameter beside it in `entry`."""
+        source, _, weight, factor = self.at(row)
+        by_source = (source == entry[:, None]) * _or_one(values, factor)
+        return weight * (by_source + (factor == entry[:, None]) * values[..., source])
+
+
+def _or_one(values: Any, entries: Any) -> Any:
+    return values.__array_namespace__().where(entries >= 0, values[..., entries], 1.0)
 
 
 @jax.tree_util.register_dataclass
@@ -63,8 +112,8 @@ class Likelihood:
     simulator's one compiled program.
 
     Attributes:
-        log: Which entries of theta are logarithms.
-        jumps: Those in which the nll jumps, as the age of a removal passes that of a count.
+        scales: How theta gives the parameters.
+        jumps: The entries in which the nll jumps, as the age of a removal passes that of a count.
         vectors: The vector of each distinct model.
         variant: Which of those each group has.
         counting: For each group, the noise's spreads and then the sampling fractions.
@@ -73,7 +122,7 @@ class Likelihood:
     """
 
     simulator: Simulator
-    log: NDArray[np.bool_]
+    scales: Scales
     jumps: NDArray[np.bool_]
     vectors: Assignment
     variant: NDArray[np.int_]
@@ -90,8 +139,32 @@ class Likelihood:
 
     def values(self, theta: Any) -> Any:
         """Parameters on their natural scale."""
-        xp = theta.__array_namespace__()
-        return xp.where(self.log, xp.exp(xp.where(self.log, theta, 0.0)), theta)
+        return self.scales.values(theta)
+
+    @property
+    def size(self) -> int:
+        """The length of theta."""
+        return len(self.jumps)
+
+    def is_spread(self) -> NDArray[np.bool_]:
+        """Which entries of theta are spreads, of the noise or between individuals."""
+        source = self.counting.source[:, : len(self.noise.spreads)].ravel()
+        if self.variation is not None:
+            source = np.append(source, self.variation.entries)
+        return (source[:, None] == np.arange(self.size)).any(axis=0)
+
+    def moves(self) -> NDArray[np.bool_]:
+        """By distinct model, the entries that move it; or the first, so that each gets solved."""
+        source, _, _, factor = self.vectors.at(slice(None))
+        moves = (np.hstack([source, factor])[..., None] == np.arange(self.size)).any(axis=1)
+        moves[:, 0] |= ~moves.any(axis=1)
+        return moves
+
+    def lanes(self, thetas: Values) -> tuple[Values, Values]:
+        """For each point and each of the `moves`, the model's vector and its slope."""
+        (variant, entry), values = np.nonzero(self.moves()), self.values(thetas)
+        slopes = self.vectors.slopes(values, variant, entry)
+        return self.vectors(values)[:, variant], slopes * self.scales.slopes(thetas)[:, entry, None]
 
     def nll(self, theta: Theta, forward_only: bool = False) -> Float[Array, ""]:
         """Infinite where the solve fails, so that a failure never ranks best."""
@@ -136,14 +209,10 @@ class Likelihood:
     ) -> tuple[Values, list[Values], Values, Values]:
         """`expected`, and the slopes by theta of the logarithms of the means and of `counting`."""
         design, values, (count, size) = design or self.design, self.values(thetas), thetas.shape
-        stretch, source = np.where(self.log, values, 1.0), self.vectors.source
-        # One lane for each entry that moves each model, and one for a model that nothing moves.
-        moves = (source[..., None] == np.arange(size)).any(axis=1)
-        moves[:, 0] |= ~moves.any(axis=1)
-        variant, entry = np.nonzero(moves)
-        vectors = self.vectors(values)[:, variant].reshape(-1, source.shape[1])
-        directions = (source[variant] == entry[:, None]) * stretch[:, entry, None]
-        outputs = self.simulator.run(vectors, design.ages, directions.reshape(vectors.shape))
+        stretch, source = self.scales.slopes(thetas), self.vectors.source
+        variant, entry = np.nonzero(self.moves())
+        vectors, directions = (x.reshape(-1, source.shape[1]) for x in self.lanes(thetas))
+        outputs = self.simulator.run(vectors, design.ages, directions)
         follicles, tangents = (x.reshape(count, len(entry), *x.shape[1:]) for x in outputs)
         first = np.searchsorted(variant, np.arange(len(source)))
         mean, spreads = self._observe(values, follicles[:, first], design)

@@ -1,5 +1,6 @@
 """Which values are free, fixed, shared or per group, as a table from theta to each group."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from ...data._counts import Counts
 from ...models._checks import check_range, scalar, unknown
 from ...models._model import Model
 from ...models._parameters import Address, sd_name, varied_in
+from ...models._structure import kind_of
 from ..noise import spread_names
 from ..noise._base import Noise
 from ._likelihood import Assignment
@@ -55,6 +57,21 @@ class ParameterMap:
         )
         self.table = self._table(known)
         model.check_distinct([a for a in self.addresses if not is_observational(a)])
+
+    def suits(self, counts: Counts, noise: Noise) -> bool:
+        """Whether other counts would get the same map."""
+        own = self._counts
+        return (
+            (noise, counts.groups, counts.stages) == (self._noise, own.groups, own.stages)
+            and noise.guess(counts) == noise.guess(own)
+            and (counts.age.max() == own.age.max() or not self._frees_an_age)
+        )
+
+    @functools.cached_property
+    def _frees_an_age(self) -> bool:
+        """The last count bounds such a parameter."""
+        own = (x for x in self.parameters.addresses if not is_observational(x))
+        return any(kind_of(self._model, address) == "age" for address in own)
 
     def changes(self, row: Any) -> dict[str, Any]:
         """The model's share of one group's row of the table."""

@@ -1,8 +1,11 @@
 """`Problem`: a model, counts, and what to estimate. Every verb on a fit works through it."""
 
-from collections.abc import Mapping, Sequence
+import copy
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
+import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -17,13 +20,13 @@ from ...models._events import Removal
 from ...models._model import Model
 from ...models._parameters import Address, sd_name
 from ...models._structure import readout, stage_names
-from ...simulate._arguments import output_times
+from ...simulate._arguments import output_times, solver_options
 from ..individuals._variation import Members, Variation, check_individuals
 from ..noise import noise_named
 from ..noise._allowance import allowance_of, measured
 from ..noise._base import Observed, Values
 from ..noise._choice import default_noise, noise_implied
-from ._likelihood import Assignment, Design, Likelihood
+from ._likelihood import Assignment, Design, Likelihood, Scales
 from ._parameter_map import ParameterMap
 from ._parameters import FreeSpec, as_free
 from ._scores import Scores, scores
@@ -31,7 +34,7 @@ from ._simulator import METHODS, Simulator
 
 Method = Literal["rescaled", "limit", "stochastic"]
 
-_ARGUMENTS = ("model", "counts", "free", "fixed", "noise", "method", "rtol", "atol")
+_ARGUMENTS = ("model", "counts", "free", "fixed", "noise", "method", "rtol", "atol", "solver")
 
 
 class Problem:
@@ -56,6 +59,7 @@ class Problem:
         cluster: The column of litters, dams or cages. It becomes a part of `counts`.
         block: That of cohorts or observers, likewise.
         per: That of the amount of tissue examined, likewise.
+        solver: Any diffrax solver, as in `solve`.
 
     Attributes:
         names: The entries of `theta`, such as "K10" or "f0[ko]".
@@ -91,30 +95,57 @@ class Problem:
         cluster: str | Sequence[str] | None = None,
         block: str | Sequence[str] | None = None,
         per: str | None = None,
+        solver: diffrax.AbstractSolver | None = None,
     ) -> None:
-        counts = as_counts(counts, stages=stage_names(model))
-        counts = with_design(counts, cluster=cluster, block=block, per=per)
-        _check_fittable(counts)
-        counts = measured(counts)
-        self.allowance = allowance_of(counts)
         output_times(model, getattr(model, "t0", 0.0))
         if method not in METHODS:
             raise unknown("method", str(method), METHODS)
-        self.model, self.counts, self.free, self.fixed = (
-            model,
-            counts,
-            as_free(free),
-            dict(fixed or {}),
-        )
-        self.method, self.rtol, self.atol = method, rtol, atol
+        self.model, self.free, self.fixed = model, as_free(free), dict(fixed or {})
+        self.method, self.rtol, self.atol, self.solver = method, rtol, atol, solver
+        self._stated = {"cluster": cluster, "block": block, "per": per}, noise
+        self._take(counts)
+        self._lay_out()
+
+    def _of_other_counts(self, counts: Counts, others: Iterable["Problem"]) -> "Problem":
+        """What this problem's arguments give for other counts, as they gave the `others`.
+
+        Laying out the parameters and the rows takes most of the time, so what suits is kept.
+        """
+        new = copy.copy(self)
+        new._take(counts, self)  # noqa: SLF001
+        law = noise_named(new.noise)
+        like = next((x for x in others if x.map.suits(new.counts, law)), None)
+        if like is None or like.varies:
+            new._lay_out()  # noqa: SLF001
+            return new
+        for name in ("map", "parameters", "names", "start", "bounds"):
+            setattr(new, name, getattr(like, name))
+        design, data = like.likelihood.design, like.likelihood.data
+        if new.allowance is like.allowance:
+            data = data._replace(count=new.counts.count, sd=new.counts.sd)
+        else:
+            design, data = design_of(new, new.counts, new.allowance.offset), Observed.of(new.counts)
+        new.likelihood = dataclasses.replace(like.likelihood, design=design, data=data)
+        return new
+
+    def _take(self, counts: CountsLike, like: "Problem | None" = None) -> None:
+        """Keep the counts, with their design and their noise."""
+        design, noise = self._stated
+        counts = with_design(as_counts(counts, stages=stage_names(self.model)), **design)
+        _check_fittable(counts)
+        self.counts = measured(counts)
+        same = like is not None and _same_rows(like.counts, self.counts)
+        self.allowance = like.allowance if like and same else allowance_of(self.counts)
         # Why the noise was chosen, if it was not named.
         self.choice, noise = None, noise or noise_implied([*self.free, *self.fixed])
         if noise is None:
-            noise, self.choice = default_noise(counts)
-        self.noise, law = noise, noise_named(noise)
-        law.check(counts)
+            noise, self.choice = default_noise(self.counts)
+        self.noise = noise
+        noise_named(noise).check(self.counts)
 
-        self.map = ParameterMap(model, counts, law, self.free, self.fixed)
+    def _lay_out(self) -> None:
+        law = noise_named(self.noise)
+        self.map = ParameterMap(self.model, self.counts, law, self.free, self.fixed)
         self.parameters, self.varies = self.map.parameters, self.map.varies
         self.names, self.start = self.parameters.names, self.parameters.start
         self.bounds = (self.parameters.lower, self.parameters.upper)
@@ -174,7 +205,8 @@ class Problem:
         changes = self.map.changes(table(self.parameters.values(self.start))[0])
         whole = {a: x for a, x in changes.items() if not eqx.is_array(self.model.parameter(a))}
         model = self.model.replace(**whole) if whole else self.model
-        simulator = Simulator.of(model, list(changes), self.method, self.rtol, self.atol)
+        options = solver_options(self.rtol, self.atol, self.solver, 1)
+        simulator = Simulator.of(model, list(changes), self.method, options)
         source = np.full((len(counts.groups), len(simulator.vector)), -1)
         default = np.tile(simulator.vector, (len(source), 1))
         # Whole values go first, so that "g" does not undo "g.antral".
@@ -187,7 +219,7 @@ class Problem:
         removals = [f"{event.name}.age" for event in model.events if isinstance(event, Removal)]
         return Likelihood(
             simulator=simulator,
-            log=self.parameters.log,
+            scales=Scales(self.parameters.log, np.zeros(len(self.names))),
             jumps=np.isin(self.parameters.addresses, removals),
             vectors=Assignment(source[first], default[first]),
             variant=variant,
@@ -200,7 +232,7 @@ class Problem:
 
     def _variation(self) -> Variation:
         check_individuals(self.counts)
-        layout, (source, default) = self.parameters, self.map.table
+        layout, (source, default, *_) = self.parameters, self.map.table
         hows = [
             self.map.free.get(n) or self.map.free[a]
             for n, a in zip(layout.names, layout.addresses, strict=True)
@@ -216,6 +248,18 @@ class Problem:
 
 
 _nll = jax.jit(Likelihood.nll, static_argnames="forward_only")
+
+
+def _same_rows(first: Counts, second: Counts) -> bool:
+    """Whether they differ only in what was found, and have no design beyond their columns."""
+    columns = ("age", "stage", "group", "animal", "n")
+    same = all(np.array_equal(getattr(first, x), getattr(second, x)) for x in columns)
+    return (
+        same
+        and not first.covariates
+        and not second.covariates
+        and first.quantity == second.quantity
+    )
 
 
 def _check_fittable(counts: Counts) -> None:

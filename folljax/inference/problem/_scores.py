@@ -11,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ...runtime._programs import Program
+from ...runtime._batches import Batched
 from ..noise._base import Noise, Observed, Values
 from ._likelihood import Design, Likelihood
 
-_ROWS = 1024
+# The least number of rows in one list, and about the most in one call.
+_ROWS, _MOST_ROWS = 1024, 2**14
 # Points are taken a few at a time where their slopes would otherwise hold more numbers than this.
 _MOST_SLOPES = 2**21
 _BLANK = Observed(1.0, 1.0, np.nan, 0)
@@ -40,31 +41,29 @@ class Scores(NamedTuple):
 class RowScores(NamedTuple):
     """By point and row: the nll's terms, its gradient, and `Information` with its terms summed."""
 
-    nll: Values
-    gradient: Values
-    information: Values
-    shared: Values
+    nll: Any
+    gradient: Any
+    information: Any
+    shared: Any
 
 
-def scores(likelihood: Likelihood, thetas: Values, data: Observed | None = None) -> Scores:
-    """`data` gives each point its own observations, along a leading axis."""
-    return scores_and_slopes(likelihood, thetas, likelihood.design, data)[0]
+def scores(likelihood: Likelihood, thetas: Values) -> Scores:
+    return scores_and_slopes(likelihood, thetas, likelihood.design)[0]
 
 
 def scores_and_slopes(
-    likelihood: Likelihood, thetas: Values, design: Design, data: Observed | None = None
+    likelihood: Likelihood, thetas: Values, design: Design
 ) -> tuple[Scores, Values, Values]:
     """Also the means and their log slopes, in the rows of `design` that follow the counts' own."""
     if likelihood.variation is not None:
-        return _of_individuals(likelihood, thetas, design, data or likelihood.data)
+        return _of_individuals(likelihood, thetas, design)
     rows, parts = len(likelihood.design.age), []
     step = max(_MOST_SLOPES // (max(len(design.age), 256) * thetas.shape[1]), 1)
     for some in (slice(first, first + step) for first in range(0, len(thetas), step)):
-        own = likelihood.data if data is None else Observed(*(column[some] for column in data))
         with np.errstate(all="ignore"):
             mean, spreads, slopes, of_spreads = likelihood.linearise(thetas[some], design)
             terms = row_scores(
-                likelihood.noise, own, mean[:, :rows], [x[:, :rows] for x in spreads]
+                likelihood.noise, likelihood.data, mean[:, :rows], [x[:, :rows] for x in spreads]
             )
             found = _chained(likelihood, terms, slopes[:, :rows], of_spreads)
         parts.append((*found, mean[:, rows:].copy(), slopes[:, rows:].copy()))
@@ -79,12 +78,12 @@ def _without_failures(nll: Values, gradient: Values, fisher: Values) -> Scores:
 
 
 def _of_individuals(
-    likelihood: Likelihood, thetas: Values, design: Design, data: Observed
+    likelihood: Likelihood, thetas: Values, design: Design
 ) -> tuple[Scores, Values, Values]:
     from ..individuals._scores import varied_scores  # It builds on this module.
 
     assert likelihood.variation is not None
-    found = _without_failures(*varied_scores(likelihood, likelihood.variation, thetas, data))
+    found = _without_failures(*varied_scores(likelihood, likelihood.variation, thetas))
     rows = len(likelihood.design.age)
     if len(design.age) == rows:
         return found, np.zeros((len(thetas), 0)), np.zeros((len(thetas), 0, thetas.shape[1]))
@@ -139,13 +138,14 @@ def row_scores(noise: Noise, data: Observed, mean: Values, spreads: list[Values]
     columns = [*map(packed, data, _BLANK), *(packed(x, 1.0) for x in (mean, *spreads))]
     # Each point has its own range of numbers for its animals, and so have the rows left over.
     columns[3] += np.arange(length) // rows * rows
-    outputs = zip(*_NOISE.map(noise, list(zip(*columns, strict=True))), strict=True)
-    joined = (np.concatenate([x[: each * rows] for x in parts]) for parts in outputs)
-    return RowScores(*(x.reshape(-1, rows, *x.shape[1:])[:count] for x in joined))
+    outputs = _NOISE(noise, (), columns, max(_MOST_ROWS // length, 1))
+    return RowScores(
+        *(x[:, : each * rows].reshape(-1, rows, *x.shape[2:])[:count] for x in outputs)
+    )
 
 
-def _noise(noise: Noise, *columns: Array) -> tuple[Array, ...]:
-    data, arguments = Observed(*columns[:4]), columns[4:]
+def noise_terms(noise: Noise, data: Observed, *arguments: Array) -> RowScores:
+    """In pure JAX, for one point. The `arguments` are the rows' means and each of their spreads."""
     nll, pullback = jax.vjp(lambda *x: noise.nll(data, *x), *arguments)
     gradient = jnp.stack(pullback(jnp.ones_like(nll)), 1) * jnp.stack(arguments, 1)
     terms, shared = noise.information(data, *arguments)
@@ -155,7 +155,11 @@ def _noise(noise: Noise, *columns: Array) -> tuple[Array, ...]:
             [zero + x for x in (given + [0.0] * len(arguments))[: len(arguments)]], 1
         )
         information += (zero + weight)[:, None, None] * slopes[:, :, None] * slopes[:, None, :]
-    return nll, gradient, information, zero + shared
+    return RowScores(nll, gradient, information, zero + shared)
 
 
-_NOISE = Program(_noise, "the noise")
+def _noise(noise: Noise, _: Any, columns: list[Array]) -> RowScores:
+    return noise_terms(noise, Observed(*columns[:4]), *columns[4:])
+
+
+_NOISE = Batched(_noise, "the noise")

@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -23,8 +24,7 @@ from ...models._model import Model
 from ...models._structure import active_weights, stage_count, stage_names
 from ...models._timeline import rates_at
 from ...models.continuum._pieces import Pieces
-from ...runtime._programs import Program
-from ...simulate._arguments import solver_options
+from ...runtime._batches import Batched
 from ...simulate._solve import solution_of
 from ...solvers.ode._integrate import Options
 from ..noise._base import Values
@@ -33,6 +33,8 @@ METHODS = ("rescaled", "limit", "stochastic")
 
 # With the end of the solve, these fill the stepper's blocks of outputs.
 FEW_AGES, _MANY_AGES = 59, 599
+# One call gives about so many counts, and as many slopes.
+_MOST_OUTPUTS = 2**18
 
 
 @jax.tree_util.register_static
@@ -46,6 +48,7 @@ class Shape:
     feedbacks: tuple[str, ...]
     method: str
     max_steps: int
+    solver: diffrax.AbstractSolver | None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Equinox's part of a structure does not survive pickling, but a model does.
@@ -76,11 +79,9 @@ class Simulator(NamedTuple):
     tolerances: Values
 
     @classmethod
-    def of(
-        cls, model: Model, moved: Sequence[str], method: str, rtol: float, atol: float
-    ) -> "Simulator":
+    def of(cls, model: Model, moved: Sequence[str], method: str, options: Options) -> "Simulator":
         # Far more steps than a sound model takes, and few enough that a wild start fails soon.
-        max_steps = 4096 if solver_options(rtol, atol, None, 1).rtol >= 1e-7 else 65_536
+        max_steps = 4096 if options.rtol >= 1e-7 else 65_536
         model = with_current_code(model)
         feedbacks, links = active_weights(model, moved), stage_count(model) + 1
         if stage_names(model) and not model.events:
@@ -92,8 +93,9 @@ class Simulator(NamedTuple):
         shapes = tuple(x.shape if own else None for x, own in zip(leaves, varies, strict=True))
         vector = np.concatenate([x.ravel() for x, own in zip(leaves, varies, strict=True) if own])
         constants = [x for x, own in zip(leaves, varies, strict=True) if not own]
-        shape = Shape(structure, shapes, links, feedbacks, method, max_steps)
-        return cls(shape, vector.astype(float), constants, np.array([rtol, atol], float))
+        shape = Shape(structure, shapes, links, feedbacks, method, max_steps, options.solver)
+        tolerances = np.array([options.rtol, options.atol], float)
+        return cls(shape, vector.astype(float), constants, tolerances)
 
     def as_model(self) -> Model:
         return self.shape.model(self.vector, self.constants)
@@ -112,7 +114,7 @@ class Simulator(NamedTuple):
         shape, (rtol, atol) = self.shape, self.tolerances
         model = shape.model(vector, self.constants)
         check_code(model)
-        options = Options(rtol, atol, None, shape.max_steps, forward_only)
+        options = Options(rtol, atol, shape.solver, shape.max_steps, forward_only)
         if shape.method == "stochastic":
             from ...simulate.jump._arguments import as_compartments
             from ...simulate.jump._moments import moments_of
@@ -133,31 +135,39 @@ class Simulator(NamedTuple):
         """
         count, wanted = len(vectors), ages.shape[-1]
         width = FEW_AGES if wanted <= 6 * FEW_AGES else _MANY_AGES
-        # Every piece of a long list ends at the last age, so that all take the same steps.
-        pieces = -(-max(wanted - 1, 1) // (width - 1))
-        index = np.minimum(np.arange(pieces * (width - 1)), wanted - 1).reshape(pieces, -1)
-        index = np.column_stack([index, np.full(pieces, wanted - 1)])
+        index = in_pieces(wanted, width)
+        pieces = len(index)
         times = np.broadcast_to(ages, (count, wanted))[:, index].reshape(-1, width)
         directions = np.zeros_like(vectors) if directions is None else directions
         both = (np.repeat(x, pieces, axis=0) for x in (vectors, directions))
-        kept = min(wanted, width)
-        outputs = self._in_lanes(_SOLVE, *both, times, keep=kept)
-        rows = np.flatnonzero(index[:, :kept].ravel() < wanted - 1)[: wanted - 1]
-        rows = np.append(rows, pieces * kept - 1)
-        values, slopes = (x.reshape(count, pieces * kept, -1)[:, rows] for x in outputs)
+        outputs = self._in_lanes(_SOLVE, *both, times)
+        rows = np.append(np.flatnonzero(index.ravel() < wanted - 1), index.size - 1)
+        values, slopes = (x.reshape(count, index.size, -1)[:, rows] for x in outputs)
         return values, slopes
 
     def rates(self, vectors: Values, ages: Values, follicles: Values) -> list[Values]:
         """For each row, each link's rates of passing on and of atresia."""
         return self._in_lanes(_RATES, vectors, ages, follicles)
 
-    def _in_lanes(self, program: Program, *arrays: Values, keep: int | None = None) -> list[Values]:
+    def _in_lanes(self, program: Batched, *arrays: Values) -> list[Values]:
         # A few dozen lanes fill the vector units on a small model; a large one fills them alone.
         count, lanes = len(arrays[0]), 2 ** int(np.clip(np.log2(2048 / self.shape.links), 0, 4))
         rows = np.minimum(np.arange(count + -count % lanes), count - 1).reshape(-1, lanes)
-        calls = [(*(x[part] for x in arrays), self.tolerances, *self.constants) for part in rows]
-        outputs = zip(*program.map(self.shape, calls), strict=True)
-        return [np.concatenate([x[:, :keep] for x in parts])[:count] for parts in outputs]
+        outputs = lanes * self.shape.links * max(arrays[-1].shape[-1], FEW_AGES)
+        width = 2 ** int(np.log2(max(_MOST_OUTPUTS / outputs, 1)))
+        shared, pieces = (self.tolerances, self.constants), [x[rows] for x in arrays]
+        found = program(self.shape, shared, pieces, width)
+        return [x.reshape(-1, *x.shape[2:])[:count] for x in found]
+
+
+def in_pieces(ages: int, width: int) -> NDArray[np.int_]:
+    """The places of so many ages, in rows of one width.
+
+    Every row ends at the last age, so that all take the same steps.
+    """
+    pieces = -(-max(ages - 1, 1) // (width - 1))
+    index = np.minimum(np.arange(pieces * (width - 1)), ages - 1).reshape(pieces, -1)
+    return np.column_stack([index, np.full(pieces, ages - 1)])
 
 
 def _parameter_leaves(model: Model) -> list[bool]:
@@ -168,24 +178,23 @@ def _parameter_leaves(model: Model) -> list[bool]:
     return jax.tree.leaves(jax.tree.map(mark, model, is_leaf=lambda x: isinstance(x, Pieces)))
 
 
-def _solve(
-    shape: Shape, vectors: Array, directions: Array, ages: Array, tolerances: Any, *constants: Any
-) -> tuple[Array, Array]:
-    simulator = Simulator(shape, np.zeros(0), list(constants), tolerances)
+def _solve(shape: Shape, shared: Any, lanes: Sequence[Array]) -> tuple[Array, Array]:
+    tolerances, constants = shared
+    simulator = Simulator(shape, np.zeros(0), constants, tolerances)
 
     def lane(vector: Array, direction: Array, ages: Array) -> tuple[Array, Array]:
         return jax.jvp(lambda x: simulator.follicles(x, ages, True), (vector,), (direction,))
 
-    return jax.vmap(lane)(vectors, directions, ages)
+    return jax.vmap(lane)(*lanes)
 
 
-def _rates(
-    shape: Shape, vectors: Array, ages: Array, follicles: Array, _: Array, *constants: Array
-) -> tuple[Array, Array]:
+def _rates(shape: Shape, shared: Any, lanes: Sequence[Array]) -> tuple[Array, Array]:
+    _, constants = shared
+
     def lane(vector: Array, age: Array, counts: Array) -> tuple[Array, Array]:
         return rates_at(shape.model(vector, constants), shape.feedbacks, age, counts)
 
-    return jax.vmap(lane)(vectors, ages, follicles)
+    return jax.vmap(lane)(*lanes)
 
 
-_SOLVE, _RATES = Program(_solve, "the model"), Program(_rates, "the rates")
+_SOLVE, _RATES = Batched(_solve, "the model"), Batched(_rates, "the rates")

@@ -18,7 +18,7 @@ def unit_scores(
     """Scores by unit, as a function of further slopes of the rows' log means to join theta's."""
     if (variation := likelihood.variation) is None:
         return functools.partial(
-            summed_by_unit, likelihood, unit, *likelihood.linearise(theta[None])
+            _summed_by_unit, likelihood, unit, *likelihood.linearise(theta[None])
         )
     members = 1.0 * (unit[variation.members.rows[:, 0]] == np.unique(unit)[:, None])
 
@@ -29,7 +29,7 @@ def unit_scores(
     return scores
 
 
-def summed_by_unit(
+def _summed_by_unit(
     likelihood: Likelihood,
     unit: NDArray[np.int_],
     mean: Values,

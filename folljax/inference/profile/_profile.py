@@ -15,7 +15,7 @@ from .._checks import check_share
 from ..fit._adequacy import WARNING_LEVEL
 from ..fit._fit import assemble
 from ..fit._laws import laws_at
-from ..fit._minimise import Point, best_points, minimise
+from ..fit._minimise import Point, Task, best_points, minimise
 from ..fit._result import SAME_OPTIMUM, Fit, check_fit, label_of, on_rejection, withheld
 from ..fit._small_sample import NullLaw
 from ..noise._base import Values
@@ -123,7 +123,7 @@ class Profiles(Tabular):
             return problem.parameters.theta(np.array([list(row.values()) for row in rows]))
 
         ends = thetas([self.better, *(start.estimates for start in fit.starts)])
-        minima = minimise(problem.likelihood, ends, regions(problem)[0])
+        (minima,) = minimise([Task(problem.likelihood, ends, regions(problem)[0])])
         minima.steps[1:] += [start.steps for start in fit.starts]
         initial = thetas([self.better, *(start.initial for start in fit.starts)])
         improved = assemble(problem, initial, minima, fit.seed)
@@ -200,7 +200,7 @@ def profile(
     lowest, restarts = fit.theta, 0
     while True:
         with progress_bar(2 * len(entries), progress, "Profiling") as bar:
-            (best,) = best_points(likelihood, [(lowest[None], region)])
+            (best,) = best_points([Task(likelihood, lowest[None], region)])
             ways = [(i, sign) for i in rises for sign in (-1, 1)]
             walks = [Walk(i, sign, best, math.sqrt(2 * rises[i]), *how) for i, sign in ways]
             walked = run_walks(likelihood, walks, bar.update) if walks else []
@@ -229,7 +229,7 @@ def profile(
         warnings.append(Notice("ever better"))
     # An end without the bounds is that of a refit without them only if the optimum stays put.
     moves = any(side.released for side in sides) and (
-        best_points(likelihood, [(best.theta[None], wide)])[0].nll < best.nll - SAME_OPTIMUM
+        best_points([Task(likelihood, best.theta[None], wide)])[0].nll < best.nll - SAME_OPTIMUM
     )
     for i, below, above in zip(entries, sides[::2], sides[1::2], strict=True):
         name = layout.names[i]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..fit._minimise import Point, Request, best_points
+from ..fit._minimise import Point, Task, best_points
 from ..fit._result import SAME_OPTIMUM
 from ..fit._scoring import Region
 from ..noise._base import Values
@@ -44,7 +44,8 @@ class Side(NamedTuple):
     released: Point | None = None
 
 
-Search = tuple[Request, float]
+# The starts, the region and the tolerance of a `Task`.
+Search = tuple[Values, Region, float]
 Steps = Generator[Search, Point, Side]
 
 
@@ -168,9 +169,9 @@ class Walk:
         lower, upper = region.lower.copy(), region.upper.copy()
         lower[self.index] = upper[self.index] = value
         held = Region(lower, upper, region.unit)
-        point = yield (np.clip(guesses[: None if self.jumps else 1], lower, upper), held), tolerance
+        point = yield np.array(guesses[: None if self.jumps else 1]), held, tolerance
         if not point.converged and len(guesses) > 1 and not self.jumps:
-            again = yield (np.clip(guesses[1:], lower, upper), held), tolerance
+            again = yield np.array(guesses[1:]), held, tolerance
             point = min(point, again, key=lambda point: point.nll)
         # An entry that has run off to where it has no effect is pulled back too weakly to move.
         # The sign of that pull still tells whether to search from within the range of starts.
@@ -185,7 +186,7 @@ class Walk:
                 [acting] if information[asleep].all() and not self.jumps else [*self.box, middle]
             )
             woken = [np.where(asleep, x, point.theta) for x in places]
-            again = yield (np.clip(woken, lower, upper), held), tolerance
+            again = yield np.array(woken), held, tolerance
             point = again if again.nll < point.nll - 1e-6 else point
         return point
 
@@ -207,8 +208,7 @@ def run_walks(
                 del running[k]
                 finished(1)
         if requests:
-            asked, tolerances = zip(*requests.values(), strict=True)
-            points = best_points(likelihood, asked, _MOST_STEPS, tolerance=tolerances)
+            points = best_points([Task(likelihood, *x) for x in requests.values()], _MOST_STEPS)
             answers = dict(zip(requests, points, strict=True))
     return [sides[k] for k in range(len(walks))]
 

@@ -31,7 +31,7 @@ class Petab:
         self._symbols = symbols = Symbols(cast(Compartments, problem.model))
         self._nominal = problem.parameters.values(theta)
 
-        source, defaults = problem.map.table
+        source, defaults, *_ = problem.map.table
         addresses = problem.map.addresses
         column_of = symbols.assign(
             (address, i) for i, address in enumerate(addresses) if not is_observational(address)

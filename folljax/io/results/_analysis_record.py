@@ -8,6 +8,7 @@ from ...inference._posterior import Posterior
 from ...inference._sensitivity import Sensitivity
 from ...inference.compare._compare import Comparison
 from ...inference.fit._adequacy import Adequacy
+from ...inference.fit._many_result import ManyFits
 from ...inference.fit._result import Fit
 from ...inference.predict._predict import Prediction
 from ...inference.predict._records import Derived
@@ -23,6 +24,7 @@ KINDS: dict[str, type] = {
     "sensitivity": Sensitivity,
     "plan": Plan,
     "adequacy": Adequacy,
+    "many_fits": ManyFits,
 }
 
 

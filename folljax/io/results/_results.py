@@ -10,7 +10,7 @@ from typing import Any
 
 from ... import __version__
 from ..._atomic import PathLike, write_file
-from ..._files import FIGURE_FILES, atomic_directory
+from ..._files import FIGURE_FILES, atomic_directory, write_csv
 from ..._formats import FORMAT, check_format
 from ..._options import true_or_false
 from ...analysis._strict import strict
@@ -40,8 +40,9 @@ def save(
     """Save a result as a folder of JSON, CSV and netCDF files, all at once or not at all.
 
     Args:
-        result: A `StudyAnalysis`, a `Fit`, an `Analysis` or another result made from a fit, a
-            `Solution`, a sweep, the paths or summary from `sample`, or an `xarray.Dataset`.
+        result: A `StudyAnalysis`, a `Fit`, an `Analysis` or another result made from a fit,
+            `ManyFits`, a `Solution`, a sweep, the paths or summary from `sample`, or an
+            `xarray.Dataset`.
         path: The folder.
         study: The study that gave the result, to be kept with it. A `Fit` holds all that is needed
             to repeat it, so there this adds only where it came from.
@@ -134,6 +135,8 @@ def _write(
         return "fit", write_fit(result, profiles, folder), result.seed, result.counts
     counts = study.counts if study is not None and study.has_counts else None
     if kind := next((name for name in KINDS if isinstance(result, KINDS[name])), None):
+        if kind == "many_fits":
+            write_csv(folder / "estimates.csv", result.to_pandas().to_dict("list"))
         return kind, plain(result), getattr(result, "seed", None), counts
     random = study is not None and spec_of(study).model.method == "stochastic"
     seed = spec_of(study).simulate.seed if study is not None and random else None

@@ -95,6 +95,8 @@ WARNINGS: dict[str, Any] = {
     "not converged": "The best start did not converge ({fate}), so this may not be the optimum.",
     "one start": "Only one start reached the best fit, so a better one may exist; use more starts.",
     "failed starts": "{failed} of {starts} starts could not be solved; narrow the bounds.",
+    "failed studies": "{failed} of {studies} studies gave no converged fit; `ok` and `reasons` "
+    "have each. For the first, number {first}: {reason}",
     "part failed": "The {part} failed, and the rest goes on without: {reason}",
     "not drawn": "{part} could not be made: {reason}",
     "no font": "The PDF and PNG figures cannot show {labels:and}, for want of a font. The page and "

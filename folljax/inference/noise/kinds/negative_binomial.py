@@ -1,5 +1,6 @@
 """Negative-binomial noise. A reported SD counts as that of a normal sample."""
 
+import math
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -64,9 +65,11 @@ def ways(count: Rows, size: Rows) -> Rows:
         r = 1 / x**2
         return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / x
 
-    far, steps = size + 8, 1.0
-    for i in range(8):
-        steps *= 1 + count / (size + i)
+    far = size + 8
+    # One quotient of two products compiles much faster than a product of eight quotients.
+    share = 1 / far
+    above, below = (math.prod((x + i) * share for i in range(8)) for x in (size + count, size))
+    steps = above / below
     rising = (count + far - 0.5) * jnp.log1p(count / far) - count + tail(count + far) - tail(far)
     return gammaln(count + 1) - rising - count * jnp.log1p(8 / size) + jnp.log(steps)
 

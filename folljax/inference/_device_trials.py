@@ -1,5 +1,6 @@
 """The same work on the CPU and on each other device, to compare their answers and their times."""
 
+import functools
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,21 +10,29 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from ..data._counts import Counts
 from ..models.presets import bonnet_compartments
 from ..runtime._chunks import cores
-from ._solve import solve
-from .jump._sample import sample
+from ..simulate._solve import solve
+from ..simulate.jump._sample import sample
+from ._synthetic import synthetic_counts
+from .fit._many import fit_many
 
 _TIMES = np.linspace(0.1, 1, 10)
 _REPEATS = 3
+_MEMBERS_PER_FIT = 8
 
 
 class Work(NamedTuple):
-    """A function of K10, and the share of its largest result by which two devices may differ."""
+    """A function of K10, and the share of its largest result by which two devices may differ.
+
+    `whole` says that the function takes all values of K10 at once, and compiles for itself.
+    """
 
     name: str
-    function: Callable[[Array], Array]
+    function: Callable[[Any], Any]
     tolerance: float
+    whole: bool = False
 
 
 class Trial(NamedTuple):
@@ -54,11 +63,29 @@ def _mean_of_paths(K10: Array) -> Array:
     return sample(bonnet_compartments().replace(K10=K10), _TIMES, key=0, paths=64).quiescent.mean(0)
 
 
+def _fits(values: np.ndarray) -> np.ndarray:
+    studies = _studies(tuple(values[::_MEMBERS_PER_FIT]))
+    model, free = bonnet_compartments(eps=0.01), ["x0", "f0", "K10"]
+    fits = fit_many(model, studies, free, noise="lognormal", starts=1, progress=False)
+    return np.where(fits.ok, fits.nll, np.nan)
+
+
+@functools.lru_cache(maxsize=1)
+def _studies(values: tuple[float, ...]) -> list[Counts]:
+    """Drawn once, so that each device fits the same counts."""
+    models = (bonnet_compartments(eps=0.01).replace(K10=1 + value) for value in values)
+    return [
+        synthetic_counts(model, _TIMES, animals=3, noise="lognormal", spread=0.1, seed=seed)
+        for seed, model in enumerate(models)
+    ]
+
+
 WORK = (
     Work("solves", _solution, 1e-5),
     Work("gradients", jax.grad(lambda K10: _solution(K10).sum()), 1e-4),
     # The random numbers are the same, but a rounding can send a rare path another way.
     Work("sets of 64 paths", _mean_of_paths, 1e-2),
+    Work(f"fits, one for {_MEMBERS_PER_FIT} members", _fits, 1e-5, whole=True),
 )
 
 
@@ -97,6 +124,11 @@ def trials(members: int) -> Iterator[Trial]:
 
 def _timed(work: Work, values: np.ndarray, device: Any) -> tuple[np.ndarray, float, float]:
     """The results, and the seconds to compile and to run. A CPU uses all cores, as in a sweep."""
+    if work.whole:
+        with jax.default_device(device):
+            _, first = _fastest(lambda: work.function(values), 1)
+            results, running = _fastest(lambda: work.function(values), _REPEATS)
+        return results, max(first - running, 0.0), running
     count = min(cores(), len(values)) if device.platform == "cpu" else 1
     parts = np.pad(values, (0, -len(values) % count), mode="edge").reshape(count, -1)
     start = time.perf_counter()
@@ -106,10 +138,15 @@ def _timed(work: Work, values: np.ndarray, device: Any) -> tuple[np.ndarray, flo
     def run(part: np.ndarray) -> np.ndarray:
         return np.asarray(program(jax.device_put(part, device)))
 
-    seconds, results = [], []
     with ThreadPoolExecutor(count) as pool:
-        for _ in range(_REPEATS):
-            start = time.perf_counter()
-            results = list(pool.map(run, parts))
-            seconds.append(time.perf_counter() - start)
-    return np.concatenate(results)[: len(values)], compiling, min(seconds)
+        results, running = _fastest(lambda: np.concatenate(list(pool.map(run, parts))), _REPEATS)
+    return results[: len(values)], compiling, running
+
+
+def _fastest(run: Callable[[], np.ndarray], repeats: int) -> tuple[np.ndarray, float]:
+    seconds, results = [], np.zeros(0)
+    for _ in range(repeats):
+        start = time.perf_counter()
+        results = run()
+        seconds.append(time.perf_counter() - start)
+    return results, min(seconds)
