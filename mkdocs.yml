@@ -66,6 +66,7 @@ nav:
           - notebooks/5-your-spreadsheet.md
           - notebooks/6-human-counts.md
           - notebooks/7-unknown-feedback.md
+          - notebooks/8-how-small-must-eps-be.md
   - Guides:
       - design.md
       - tables.md
