@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from calibration.generator import Truth, draw
 from harness import Row, isolated, run_on
 
 import folljax as fj
+from folljax.runtime._programs import Program
 
 UNIT = "import jax, diffrax, optax, pandas, matplotlib.pyplot"
 COMMAND = """if True:
@@ -25,19 +27,23 @@ COMMAND = """if True:
     assert main(sys.argv[1:]) == 0
     print(peak_megabytes())
 """
-# Ages, and mice of each of two groups at each.
+# The default model of `fit` has neither an early loss nor ovulation, and is rejected.
+UNLIKE = Truth(early_death=0.15, ovulation=0.2, hill=3)
+# Ages, the mice of each of two groups at each, and the wild type.
 TABLES = {
-    "60 mice": ([7, 21, 60, 120, 240, 360], 5),
-    "another table": ([10, 30, 90, 180, 300], 5),
-    "10 mice at one age": ([90], 5),
-    "4,000 mice": (range(10, 410, 10), 50),
+    "60 mice": ([7, 21, 60, 120, 240, 360], 5, Truth()),
+    "another table": ([10, 30, 90, 180, 300], 5, Truth()),
+    "six ages from 7 days": ([7, 14, 21, 60, 120, 240], 5, Truth()),
+    "a model that is rejected": ([4, 14, 30, 60, 120, 240], 5, UNLIKE),
+    "10 mice at one age": ([90], 5, Truth()),
+    "4,000 mice": (range(10, 410, 10), 50, Truth()),
 }
 TURNS = 3
 
 
 def mice(name: str) -> dict[str, Any]:
-    ages, animals = TABLES[name]
-    truths = {"wt": Truth(), "ko": Truth().times("f0", 2)}
+    ages, animals, truth = TABLES[name]
+    truths = {"wt": truth, "ko": truth.times("f0", 2)}
     return draw(truths, list(ages), animals, np.random.default_rng(len(name)))
 
 
@@ -77,8 +83,15 @@ def refit() -> list[Row]:
     return [{"first": times[0], "again": float(np.median(times[1:]))}]
 
 
+def device_calls() -> list[Row]:
+    """Of one analysis of the 60 mice. With more cores, each round of calls is cut among them."""
+    with mock.patch.object(Program, "map", autospec=True, side_effect=Program.map) as watched:
+        fj.analyse(fj.Counts(**mice("60 mice")), progress=False)
+    return [{"calls": sum(len(call.args[2]) for call in watched.call_args_list)}]
+
+
 def run() -> dict[str, list[Row]]:
-    fit, usual = ["fit", "--per-group", "f0"], list(TABLES)[:3]
+    fit, usual = ["fit", "--per-group", "f0"], list(TABLES)[:-1]
     for verb in (fit, ["analyse"]):
         in_order(verb, usual[:1])  # This compiles the bytecode of all that they import.
     turns = [in_order(fit, usual) + in_order(["analyse"], usual) for _ in range(TURNS)]
@@ -89,4 +102,8 @@ def run() -> dict[str, list[Row]]:
         (isolated(refit, cores=2)[0] for _ in range(TURNS)),
         key=lambda row: row["first"] / row["again"],
     )
-    return {"commands": rows + in_order(fit, ["4,000 mice"]), "refit": [refits[TURNS // 2]]}
+    return {
+        "commands": rows + in_order(fit, ["4,000 mice"]),
+        "refit": [refits[TURNS // 2]],
+        "calls": [isolated(device_calls, cores=cores)[0] for cores in (1, 2)],
+    }

@@ -124,6 +124,14 @@ def fitting_tables(results: dict[str, list[Row]]) -> list[str]:
     return [at_equal_error(works), table([*header, "Ratio with compiling"], fits)]
 
 
+def many_tables(rows: list[Row]) -> list[str]:
+    lines = [
+        [row["method"], f"{row['gap']:.0e}", *costs(typical(row)), against(row, rows[0])]
+        for row in rows
+    ]
+    return [table(["Method", "Largest gap in K10", "A study", "Compile", "Ratio"], lines)]
+
+
 def scale_tables(results: dict[str, list[Row]]) -> list[str]:
     sweeps = [
         [
@@ -144,10 +152,12 @@ def command_tables(results: dict[str, list[Row]]) -> list[str]:
         for r in results["commands"]
     ]
     first, again = (results["refit"][0][key] for key in ("first", "again"))
+    one, two = (row["calls"] for row in results["calls"])
     return [
         table(["Work", "Time", "Units", "Peak memory"], rows),
         f"In one process, the first fit of the 60 mice takes {duration(first)}, and one with other "
         f"free parameters {duration(again)}, which is 1/{first / again:.0f} of that.",
+        f"One `analyse` of them makes {one} calls to a single device, or {two} to two cores.",
     ]
 
 
@@ -222,6 +232,7 @@ def work_precision(works: dict[str, list[Row]], path: Path) -> None:
 SECTIONS: dict[str, Callable[[Any], list[str]]] = {
     "ode": ode_tables,
     "fitting": fitting_tables,
+    "many": many_tables,
     "commands": command_tables,
     "scale": scale_tables,
     "continuum": continuum_tables,
