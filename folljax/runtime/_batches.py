@@ -27,7 +27,9 @@ class Batched:
 
     def __init__(self, function: Callable[[Any, Any, Any], Any], subject: str) -> None:
         self._function = function
-        self.program = Program(functools.wraps(function)(lambda *x: self.call(*x)), subject)
+        # The cache knows a program by its function's name.
+        call = functools.wraps(function)(functools.partial(self.call))
+        self.program = Program(call, subject)
 
     def __call__(
         self, static: Hashable, shared: Any, pieces: Any, width: int, least: int = _LEAST_TO_SHARE

@@ -9,13 +9,17 @@ from ._layout import Layout
 
 
 def courses(points: Sequence[tuple[Layout, Values]], ages: Values) -> list[tuple[Values, Values]]:
-    """For each layout and theta, the follicles by group, age and link, and their slopes."""
+    """For each layout and theta, the follicles by group, age and link, and their slopes.
+
+    The `ages` are shared, or have a row for each point.
+    """
     vectors, directions, times = [], [], []
-    for layout, theta in points:
+    each = np.broadcast_to(ages, (len(points), ages.shape[-1]))
+    for (layout, theta), own in zip(points, each, strict=True):
         (vector,), (direction,) = layout.likelihood.lanes(theta[None])
         vectors.append(vector)
         directions.append(direction)
-        times.append(np.tile(layout.since_start(ages), (len(vector), 1)))
+        times.append(np.tile(layout.since_start(own), (len(vector), 1)))
     simulator = points[0][0].likelihood.simulator
     outputs = simulator.run(*map(np.concatenate, (vectors, times, directions)))
     cuts, found = np.cumsum([len(vector) for vector in vectors])[:-1], []

@@ -42,10 +42,7 @@ def headline_quantities(kept: list[Fitted], threshold: float | None) -> tuple[He
     initial = pools[..., 0] if family.treated_at is None else pools[..., [family.reference], 0]
     add("initial pool", initial, age=start)
     if threshold is not None and (pools[0, 0, :, 0] > threshold).any():
-        crossings = [
-            _ages_at(x, pool, ages, threshold) for x, pool in zip(kept, pools, strict=True)
-        ]
-        add("age at threshold", np.array(crossings))
+        add("age at threshold", _ages_at(kept, pools, ages, threshold))
     named = {*counts.stages} - POOL_LABELS
     for stage in family.stages if not family.pool_only else ():
         label = "growing" if family.stages == ("1",) and "1" not in named else stage
@@ -63,25 +60,28 @@ def _band(fitted: Fitted, values: Values, slopes: Values) -> Values:
     return np.array([values, values / factor, values * factor])
 
 
-def _ages_at(fitted: Fitted, pools: Values, ages: Values, threshold: float) -> Values:
-    """For each group, when the pool and the two ends of its band fall below the threshold.
+def _ages_at(kept: list[Fitted], pools: Values, ages: Values, threshold: float) -> Values:
+    """By model and group, when the pool and the two ends of its band fall below the threshold.
 
     A pool that is running out has no useful band, though the age is well determined. So where the
     pool crosses smoothly, the interval is normal in the logarithm of the age.
     """
-    found, family = np.apply_along_axis(_crossing, -1, pools, ages, threshold), fitted.family
-    for group in np.flatnonzero(np.isfinite(found[0])):
-        step = np.clip(np.searchsorted(ages, found[0, group]), 1, len(ages) - 1)
-        if family.treated_at is not None and found[1, group] <= family.treated_at:
-            continue
-        fine = np.linspace(ages[step - 1], ages[step], _FINE)
-        ((follicles, slopes),) = courses([(fitted.layout, fitted.theta)], fine)
-        pool, start = follicles[group, :, 0], family.start(fitted.structure)
+    found, family = np.apply_along_axis(_crossing, -1, pools, ages, threshold), kept[0].family
+    smooth = np.isfinite(found[:, 0])
+    if family.treated_at is not None:
+        smooth &= ~(found[:, 1] <= family.treated_at)
+    if not smooth.any():
+        return found
+    steps = np.clip(np.searchsorted(ages, found[:, 0][smooth]), 1, len(ages) - 1)
+    grids, pairs = np.linspace(ages[steps - 1], ages[steps], _FINE, axis=1), np.argwhere(smooth)
+    solved = courses([(kept[i].layout, kept[i].theta) for i, _ in pairs], grids)
+    for (i, group), fine, (follicles, slopes) in zip(pairs, grids, solved, strict=True):
+        pool, start = follicles[group, :, 0], family.start(kept[i].structure)
         if math.isfinite(age := _crossing(pool, fine, threshold)):
             nearest = np.argmin(np.abs(fine - age))
             moves = slopes[group, nearest, 0] / np.gradient(pool, fine)[nearest]
-            found[:, group] = start + _band(fitted, np.array(age - start), moves)
-            found[1, group] = found[1, group] if found[1, group] > start else math.nan
+            middle, lower, upper = start + _band(kept[i], np.array(age - start), moves)
+            found[i, :, group] = middle, lower if lower > start else math.nan, upper
     return found
 
 

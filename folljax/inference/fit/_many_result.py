@@ -68,7 +68,7 @@ class ManyFits(Tabular):
         return long_table(self.to_xarray(), ["study", "parameter"])
 
     def _table(self) -> Display:
-        rows = [("parameter", "median", "2.5%", "97.5%", "not determined")]
+        rows: list[tuple[str, ...]] = [("parameter", "median", "2.5%", "97.5%", "not determined")]
         for name, values in self.estimates.items():
             errors = self.standard_errors[name][self.ok]
             known, cells = values[self.ok][np.isfinite(errors)], [""] * 3

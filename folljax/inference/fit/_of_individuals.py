@@ -35,7 +35,7 @@ def search_individuals(
     """Take the `searches`, each of its own likelihood, to their ends in place."""
     secants = Secants(*searches.trial.shape)
     while (live := np.flatnonzero(searches.fate == Fate.RUNNING)).size:
-        for _, rows in itertools.groupby(live, lambda i: id(likelihoods[i])):
+        for _, rows in itertools.groupby(live.tolist(), lambda i: id(likelihoods[i])):
             some = np.array(list(rows))
             _step(likelihoods[some[0]], optimizer, rules, searches, secants, some)
         finished(int(np.sum(searches.fate[live] != Fate.RUNNING)))

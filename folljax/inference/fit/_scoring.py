@@ -84,7 +84,7 @@ def _update(
     lower: Any = -jnp.inf,
     upper: Any = jnp.inf,
     unit: Any = 1.0,
-    **_: Any,
+    **unused: Any,
 ) -> tuple[Any, ScoringState]:
     if params is None:
         raise ValueError("fisher_scoring needs the parameters: update(gradient, state, theta, ...)")
@@ -154,10 +154,9 @@ def _step(
     damping = jnp.clip(state.damping * factor, least, 1e30)
     # New bounds make a new problem, of which earlier failures say nothing.
     damping = jnp.where(first | jnp.any(width != state.width), 1.0, damping)
-    best = jax.tree.map(
-        lambda new, old: jnp.where(better, new, old), (theta, value, gradient, fisher), state[:4]
-    )
-    state = ScoringState(*best, damping, width)
+    here = ScoringState(theta, value, gradient, fisher, damping, width)
+    best = jax.tree.map(lambda new, old: jnp.where(better, new, old), here, state)
+    state = best._replace(damping=damping, width=width)
     (step,) = damped_step(state.theta, state.gradient, state.fisher, region, damping[None])
     return jnp.clip(state.theta + step, region.lower, region.upper) - theta, state
 

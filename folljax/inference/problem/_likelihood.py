@@ -156,6 +156,7 @@ class Likelihood:
     def moves(self) -> NDArray[np.bool_]:
         """By distinct model, the entries that move it; or the first, so that each gets solved."""
         source, _, _, factor = self.vectors.at(slice(None))
+        assert factor is not None
         moves = (np.hstack([source, factor])[..., None] == np.arange(self.size)).any(axis=1)
         moves[:, 0] |= ~moves.any(axis=1)
         return moves
