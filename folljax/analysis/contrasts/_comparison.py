@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from ...data._recurring import codes
+from ...data._recurring import codes, distinct_in
 from ._animals import Animals, Flags, Floats
 from ._deviance import Ratios
 from ._layout import Layout, indicators, lay_out
@@ -168,7 +168,10 @@ def _scales_and_df(
     # Two plain groups get Welch's test. Other designs spend their few degrees of freedom on
     # litters, blocks or further groups, so there each group's spread leans on that of all.
     plain = len(layout.weights) == 2 and not (layout.clustered or layout.strata)
-    trust = group_df / (group_df + (0.0 if plain else _BORROWED_DF))
+    # Pooling unequal spreads is safe only between groups of one size, so others borrow less.
+    units = distinct_in(layout.member, layout.unit)
+    borrowed = 0.0 if plain else _BORROWED_DF * units.min() / units.max()
+    trust = group_df / (group_df + borrowed)
     share = group_df / group_df.sum(axis=1, keepdims=True)
     scale = trust * scale + (1 - trust) * (share * scale).sum(axis=1, keepdims=True)
     parts = equal * trust + share * (equal * (1 - trust)).sum(axis=1, keepdims=True)

@@ -18,6 +18,8 @@ from ._animals import Animals, Flags, Floats
 # Close ages are adjusted for if a count that fell as 1 / age would shift so many standard errors.
 _TOLERATED_BIAS = 0.5
 _USUAL_SPREAD = 0.1
+# Of the test that an effect varies between clusters. With few of them, one at 5% misses too much.
+_VARYING_LEVEL = 0.15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,7 +139,7 @@ def _effect_varies(animals: Animals, member: Codes, strata: list[Codes], parts: 
     between, within = ranks[1] - ranks[0], len(size) - ranks[1]
     if not between or not within:
         return False
-    limit = special.fdtri(between, within, 0.95)
+    limit = special.fdtri(between, within, 1 - _VARYING_LEVEL)
     return bool((squares[0] - squares[1]) / between > limit * squares[1] / within + 1e-12)
 
 
