@@ -1,8 +1,8 @@
 """How often `compare_groups` is wrong, and how often it finds a change, in each design of study.
 
-    python -m benchmarks.calibration.designs [--studies 400] [DESIGN ...]
+    python -m benchmarks.calibration.designs [--studies 400] [--seed 1] [DESIGN ...]
 
-Naming parts of designs' names runs only those.
+Naming parts of designs' names runs only those. The method was developed on the studies of seed 0.
 """
 
 from __future__ import annotations
@@ -107,11 +107,11 @@ def answer(result: GroupComparison) -> tuple[bool, Sequence[Contrast | Interacti
     return result.shown, result.contrasts
 
 
-def run_design(name: str, studies: int = 400) -> Row:
+def run_design(name: str, studies: int = 400, seed: int = 0) -> Row:
     """Draw `studies` studies with no effect, and as many with one."""
     cell, found, coverage, families, trends = CELLS[name], [], [], [], []
     for ratio in (1.0, cell.ratio):
-        rng = np.random.default_rng(zlib.crc32(f"{name}, {ratio}".encode()))
+        rng = np.random.default_rng(zlib.crc32(f"{name}, {ratio}".encode(), seed))
         verdicts, covered, family = [], defaultdict(list), []
         for _ in range(studies):
             study = cell.draw(rng, ratio)
@@ -149,6 +149,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("designs", nargs="*", default=[""])
     parser.add_argument("--studies", type=int, default=400)
+    parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     names = [name for name in CELLS if any(part in name for part in arguments.designs)]
     if not names:
@@ -158,7 +159,7 @@ def main() -> None:
     )
     print("| --- " * 7 + "|")
     for name in names:
-        print(line(run_design(name, arguments.studies)), flush=True)
+        print(line(run_design(name, arguments.studies, arguments.seed)), flush=True)
 
 
 if __name__ == "__main__":
