@@ -123,34 +123,6 @@ DESIGNS = {
         (21, 42, 75, 120), options={"jitter": 0.3}, others={"ages": (60, 100, 180, 280)}
     ),
 }
-# What release 2 found in the same 400 studies, in percent: the two powers, and "antral named".
-RELEASE_2 = {
-    "4 ages, 5 mice each": (72, 62, 28),
-    "6 ages, 5 mice each": (100, 100, 100),
-    "4 ages, 3 mice each": (45, 24, 13),
-    "6 ages, 1 mouse each": (68, 20, 16),
-    "no age, 3 mice": (33, 12, 6),
-    "no age, 5 mice": (80, 60, 40),
-    "no age, 10 mice": (99, 100, 86),
-    "no age, 10 against 3": (51, 18, 18),
-    "no age, counts of 0 to 25": (52, 3, 0),
-    "no age, log SD 0.2 and 0.6": (44, 58, 22),
-    "no age, 3 mice, log SD 0.2 and 0.6": (25, 18, 11),
-    "no age, 6 groups": (50, 30, 15),
-    "no animal effect": (100, 66, 70),
-    "gamma factor, log SD 0.6": (87, 100, 61),
-    "log SD 0.2 and 0.6": (95, 100, 82),
-    "spread grows with age": (39, 60, 18),
-    "mostly zeros": (96, 4, 0),
-    "1 section in 50, multiplied up": (100, 4, 4),
-    "non-integer counts": (68, 4, 3),
-    "20% of counts missing": (66, 23, 16),
-    "no animal labels": (68, 24, 29),
-    "means with SDs": (62, 22, 29),
-    "means without SDs, 6 ages": (56, 6, 10),
-    "each mouse its own age": (72, 49, 32),
-    "age partly confounded": (44, 31, 16),
-}
 # The stages whose means are changed, alike at every age, so that each true ratio is known exactly.
 CHANGES = {"all stages": np.ones(5), "antral": np.eye(5)[4]}
 
@@ -280,13 +252,12 @@ def table(rows: Sequence[Row]) -> str:
 
     header = ["Design", "False difference", "False trend", "Worst interval", "All intervals"]
     header += ["Change"]
-    header += [*(f"Power: {label}" for label in rows[0].power), "Antral named", "Release 2"]
+    header += [*(f"Power: {label}" for label in rows[0].power), "Antral named"]
     lines = [header, ["---"] * len(header)]
     for row in rows:
         false = "{} ({})".format(*map(percent, row.false_difference))
         errors = (row.false_trend, row.worst_interval, row.all_intervals)
         powers = [f"{percent(a, 0)} ({percent(b, 0)})" for a, b in (*row.power.values(), row.named)]
-        powers.append(", ".join(map(str, RELEASE_2[row.design])))
         lines.append(
             [row.design, false, *map(percent, errors), f"{DESIGNS[row.design].change}", *powers]
         )

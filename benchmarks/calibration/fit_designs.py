@@ -195,7 +195,7 @@ def main(studies: str = "200", *cells: str) -> None:
     KEPT.parent.mkdir(exist_ok=True)
     done = kept()
     for number in range(int(studies)):
-        for cell in cells or CELLS:
+        for cell in cells or (*CELLS, SEARCH):
             if (cell, number) not in done:
                 line = json.dumps([cell, number, study(cell, number)])
                 with KEPT.open("a") as file:
