@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from harness import Row, Side, in_turns
+from harness import Row, Side, in_turns, isolated, peak_megabytes
 
 import folljax as fj
 
@@ -22,7 +22,7 @@ START = TRUTH.replace(x0=3000, f0=0.03, K10=0.003, g=0.04)
 HOW: dict[str, Any] = {"noise": "lognormal", "fixed": {"sigma": SIGMA}, "starts": 1}
 
 
-def studies() -> list[fj.Counts]:
+def studies(number: int = STUDIES) -> list[fj.Counts]:
     solution = fj.solve(TRUTH, AGES)
     means = np.repeat(np.column_stack([solution.quiescent, solution.growing]), ANIMALS, axis=0)
     rows = {
@@ -30,7 +30,7 @@ def studies() -> list[fj.Counts]:
         "stage": ["primordial", "1", "2", "3", "4"] * len(means),
         "animal": np.repeat(np.arange(len(means)), means.shape[1]),
     }
-    factors = np.random.default_rng(0).lognormal(0, SIGMA, (STUDIES, means.size))
+    factors = np.random.default_rng(0).lognormal(0, SIGMA, (number, means.size))
     return [fj.Counts(count=means.ravel() * own, **rows) for own in factors]
 
 
@@ -87,9 +87,18 @@ def by_hand() -> Side:
     return side("hand-written JAX", lambda: program(seen))
 
 
-def run() -> list[Row]:
+def memory(number: int) -> list[Row]:
+    """How far the peak rises above that of holding the studies and fitting the first few."""
+    counts = studies(number)
+    fj.fit_many(START, counts[:STUDIES], FREE, progress=False, **HOW)
+    before = peak_megabytes()
+    fj.fit_many(START, counts, FREE, progress=False, **HOW)
+    return [{"studies": number, "rise": peak_megabytes() - before}]
+
+
+def run() -> dict[str, list[Row]]:
     rows = in_turns([[batch], [one_by_one], [by_hand]], TURNS)
     for row in rows:
         own = np.array(row["K10"])
         row["gap"] = float(np.max(np.abs(own / rows[0]["K10"][: len(own)] - 1)))
-    return rows
+    return {"times": rows, "memory": isolated(memory, 16_000)}

@@ -124,12 +124,17 @@ def fitting_tables(results: dict[str, list[Row]]) -> list[str]:
     return [at_equal_error(works), table([*header, "Ratio with compiling"], fits)]
 
 
-def many_tables(rows: list[Row]) -> list[str]:
+def many_tables(results: dict[str, list[Row]]) -> list[str]:
+    rows, (memory,) = results["times"], results["memory"]
     lines = [
         [row["method"], f"{row['gap']:.0e}", *costs(typical(row)), against(row, rows[0])]
         for row in rows
     ]
-    return [table(["Method", "Largest gap in K10", "A study", "Compile", "Ratio"], lines)]
+    return [
+        table(["Method", "Largest gap in K10", "A study", "Compile", "Ratio"], lines),
+        f"Fitting {memory['studies']:,} studies raises the peak memory {memory['rise']:.0f} MB "
+        "above that of holding them and fitting 256.",
+    ]
 
 
 def scale_tables(results: dict[str, list[Row]]) -> list[str]:
