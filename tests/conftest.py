@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -50,6 +51,21 @@ def _environment(tmp_path_factory):
 def _shared_cache(_environment):
     """For each file anew, since some tests turn the cache off or move it."""
     folljax.cache()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _room_to_compile():
+    """Each program maps memory, and a process crashes at Linux's limit of 65,530 such maps."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        import jax
+
+        from folljax.runtime._programs import Program
+
+        for program in [x for x in gc.get_objects() if type(x) is Program]:
+            program._executables.clear()
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ from folljax.inference.fit import _minimise
 from folljax.inference.fit._fit import region_of
 from folljax.inference.fit._loop import LOOP
 from folljax.inference.fit._minimise import Task, minimise
-from folljax.runtime import _batches
+from folljax.runtime import _batches, _programs
 
 DECAY = fj.Compartments(f0=0.2, x0=500.0, f=0.0, g=1.0)
 COUNTS = fj.Counts(age=[0, 0, 2, 2, 5, 5], count=[480, 560, 300, 370, 210, 170])
@@ -97,7 +97,7 @@ def test_searches_side_by_side_end_where_they_do_in_turn(monkeypatch):
     tasks = [Task(problem.likelihood, problem.parameters.draw_starts(7, 0), region_of(problem))]
     tasks[0].starts[2] = np.nan
     (in_turn,) = minimise(tasks)
-    for module in (_batches, _minimise):
+    for module in (_batches, _minimise, _programs):
         monkeypatch.setattr(module, "on_accelerator", lambda: True)
     monkeypatch.setattr(_minimise, "_MOST_NUMBERS_ON_ACCELERATOR", 2**17)
     (together,) = minimise(tasks)

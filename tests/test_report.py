@@ -348,4 +348,5 @@ def test_a_report_on_a_continuum_with_one_free_parameter(tmp_path):
     lower, upper = result.profiles.intervals["K10"]
     assert abs((lower + upper) / 2 - 0.01) < upper - lower < 0.005
     assert not result.failures
-    assert len(Page(tmp_path / "report.html").pictures) == 3 + 3 + 3 + 1 + 1
+    # The counts with their total, the curves, the residuals, the profile and the starts.
+    assert len(Page(tmp_path / "report.html").pictures) == 4 + 3 + 3 + 1 + 1

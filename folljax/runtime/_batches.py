@@ -2,7 +2,8 @@
 
 A call has room for a fixed number of pieces, and is told how many are there. A CPU takes them one
 after another, so spare room costs it nothing and no piece waits for a slower one. An accelerator
-takes them side by side, which it needs to be busy.
+takes them side by side, which it needs to be busy. A CPU must not: two calls at once that each hand
+LAPACK a batch of matrices can wait for each other's threads for ever.
 """
 
 import functools
