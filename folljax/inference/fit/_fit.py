@@ -21,7 +21,7 @@ from ..individuals._scores import second_opinion
 from ..noise._base import Values
 from ..noise._choice import on_animal_effect
 from ..noise._replicates import unlinked_stages
-from ..problem._likelihood import FLOOR
+from ..problem._likelihood import is_impossible
 from ..problem._parameters import FreeSpec
 from ..problem._problem import Method, Problem, expected
 from ._adequacy import WARNING_LEVEL, adequacy_at, on_adequacy
@@ -206,7 +206,7 @@ def _on_counts(problem: Problem, theta: Values, nll: float) -> list[Notice]:
         fitted = own_means(problem.likelihood, variation, theta, u)
         if abs(other - nll) > _MOST_ERROR:
             warnings.append(Notice("rough integrals", error=abs(other - nll)))
-    if (impossible := (counts.count > 0) & (fitted < 2 * FLOOR)).any():
+    if (impossible := is_impossible(counts.count, fitted)).any():
         row = int(np.argmax(impossible))
         facts = {name: getattr(counts, name)[row].item() for name in ("count", "stage", "age")}
         warnings.append(Notice("impossible counts", number=int(impossible.sum()), **facts))

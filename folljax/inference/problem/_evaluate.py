@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from ..noise._base import Noise
-from ._likelihood import FLOOR, Theta
+from ._likelihood import FLOOR, Theta, is_impossible
 from ._packed import Packed, Rows
 from ._scores import Scores, noise_terms
 from ._simulator import Shape, Simulator
@@ -99,4 +99,4 @@ def _of_block(
         fisher -= shared.T @ shared
     gradient = jnp.sum(terms.gradient[..., None] * slopes, axis=(0, 1))
     nll = jnp.sum(jnp.where(rows.real, terms.nll, 0.0))
-    return Scores(nll, gradient, fisher), jnp.any((rows.data.count > 0) & (mean < 2 * FLOOR))
+    return Scores(nll, gradient, fisher), is_impossible(rows.data.count, mean).any()

@@ -19,6 +19,11 @@ Theta = Float[Array, " free"]
 FLOOR = 1e-12
 
 
+def is_impossible(count: Any, mean: Any) -> Any:
+    """Where follicles were counted but the model has none, so that its mean is only the floor."""
+    return (count > 0) & (mean < 2 * FLOOR)
+
+
 class Design(NamedTuple):
     """What is counted, when and in which group.
 
