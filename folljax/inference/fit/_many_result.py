@@ -25,7 +25,7 @@ class ManyFits(Tabular):
         standard_errors: As those of a `Fit`: infinite where the counts leave the value open.
         nll: The negative log-likelihood, constants included.
         ok: Whether the best search converged, to a model that has follicles wherever some were
-            counted.
+            counted. The latter is not checked where individuals differ.
         reasons: Why a study is not `ok`; "" for one that is.
         noise: The name of each study's noise.
         seed: The seed from which the starts were drawn.
